@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,6 +18,11 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     choices = f" Valid: {', '.join(names)}." if len(names) <= 40 else ""
     return InputError(f"Unknown {kind} {name!r}.{hint}{choices}")
+
+
+def without_credentials(text: str) -> str:
+    """The text without the user and password of any address in it."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
 
 
 def import_extra(module: str, extra: str, user: str) -> Any:

@@ -24,7 +24,7 @@ from prefect_active.pools import sources
 from prefect_active.pools.files import make_folder, replacing
 from prefect_active.pools.images import ImageFiles, open_image
 from prefect_active.pools.pool import Pool
-from prefect_active.pools.shard_folders import is_url
+from prefect_active.pools.shard_files import is_url
 from prefect_active.selectors.shards import Runner, run_here
 
 SETTINGS_FILE = "campaign.yaml"

@@ -1,7 +1,7 @@
 """A folder of .npy or Parquet shards, local or at an fsspec URL, as one pool."""
 
+import contextlib
 import hashlib
-import re
 import tempfile
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from prefect_active.errors import InputError
+from prefect_active.errors import InputError, without_credentials
 from prefect_active.pools import arrays
 from prefect_active.pools.files import cache_folder, make_folder, replacing
 from prefect_active.pools.pool import Pool
+from prefect_active.pools.shard_files import ShardFile, list_shards
 from prefect_active.pools.table_pools import Layout, read_table_pool
 from prefect_active.selectors.arrays import Floats
 from prefect_active.selectors.shards import Load, Runner, Shards, run_here
-
-SUFFIXES = (".npy", ".parquet", ".pq")
 
 
 class Loader:
@@ -60,72 +59,33 @@ def _same(load: Load) -> Load:
     return load
 
 
-def is_url(location: str | Path) -> bool:
-    return isinstance(location, str) and "://" in location
-
-
-def is_shard_folder(path: Path) -> bool:
-    return path.is_dir() and any(_is_shard(child.name) for child in path.iterdir())
-
-
-def _is_shard(name: str) -> bool:
-    return name.lower().endswith(SUFFIXES) and not name.startswith((".", "_"))
-
-
-def _listing(location: str | Path) -> list[tuple[str, str]]:
-    """Each shard's URL, and a key that changes with it, in natural order: 2 before 10."""
-    import fsspec
-
-    try:
-        if is_url(location):
-            system, root = fsspec.url_to_fs(str(location))
-        else:
-            system, root = fsspec.filesystem("file"), str(Path(location).resolve())
-        entries = system.ls(root, detail=True) if system.isdir(root) else [system.info(root)]
-    except (ImportError, ValueError, OSError) as error:
-        raise InputError(f"Cannot list {location}: {error!r}") from None
-    found = {
-        system.unstrip_protocol(entry["name"]): repr(
-            [entry.get(key) for key in ("size", "mtime", "created", "ETag", "md5Hash")]
-        )
-        for entry in entries
-        if _is_shard(entry["name"].rpartition("/")[2])
-    }
-    if not found:
-        raise InputError(f"{location} holds no .npy or Parquet files.")
-    order = sorted(found, key=lambda url: re.sub(r"\d+", lambda digits: digits[0].zfill(30), url))
-    return [(url, found[url]) for url in order]
-
-
-def _read(url: str, layout: Layout) -> Pool:
-    import fsspec
-
+def _read(shard: ShardFile, layout: Layout) -> Pool:
     def read(path: Path) -> Pool:
-        return (
-            arrays.read_pool(path)
-            if url.lower().endswith(".npy")
-            else read_table_pool(path, layout)
-        )
+        return arrays.read_pool(path) if shard.is_array else read_table_pool(path, layout)
 
-    if url.startswith("file://"):
-        return read(Path(url.removeprefix("file://")))
-    with tempfile.TemporaryDirectory() as scratch:
-        system, remote = fsspec.url_to_fs(url)
-        path = Path(scratch, remote.rpartition("/")[2])
-        system.get_file(remote, str(path))
-        pool = read(path)
+    def in_memory(pool: Pool) -> Pool:
         return Pool(np.array(pool.items), None if pool.ids_are_rows else pool.ids)
 
+    if shard.folder is None:
+        return read(Path(shard.path))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        shard.download(path := Path(scratch, shard.name))
+        return in_memory(read(path))  # Windows cannot delete a file that is still mapped
 
-def _items(url: str, key: str, layout: Layout) -> Floats:
+
+def _items(shard: ShardFile, layout: Layout) -> Floats:
     """Memory-mapped. Parquet and remote shards are first kept as a local .npy file."""
-    if url.startswith("file://") and url.lower().endswith(".npy"):
-        return arrays.open_items(Path(url.removeprefix("file://")))
-    path = _kept(url, key, layout)
+    if shard.folder is None and shard.is_array:
+        return arrays.open_items(Path(shard.path))
+    path = _kept(shard, layout)
     if not path.exists():
-        pool = _read(url, layout)
+        pool = _read(shard, layout)
         if pool.kind == "texts":
             return pool.items
+        for outdated in path.parent.glob("*.npy"):
+            with contextlib.suppress(OSError):  # in use on Windows; it goes next time
+                if not outdated.name.startswith(path.stem):
+                    outdated.unlink()
         with replacing(path.with_suffix(".ids.npy")) as file:
             np.save(file, np.array([] if pool.ids_are_rows else pool.ids, str))
         with replacing(path) as file:
@@ -133,48 +93,46 @@ def _items(url: str, key: str, layout: Layout) -> Floats:
     return np.load(path, mmap_mode="r")
 
 
-def _kept(url: str, key: str, layout: Layout) -> Path:
-    name = hashlib.blake2b(repr((url, key, layout)).encode(), digest_size=12).hexdigest()
-    return make_folder(cache_folder() / "shards-1") / f"{name}.npy"
+def _kept(shard: ShardFile, layout: Layout) -> Path:
+    place, version = (
+        hashlib.blake2b(repr(key).encode(), digest_size=12).hexdigest()
+        for key in ((shard.folder, shard.path, layout), shard.version)
+    )
+    return make_folder(cache_folder() / "shards-2" / place) / f"{version}.npy"
 
 
 def _describe(
-    url: str, key: str, layout: Layout, load: Load
+    shard: ShardFile, layout: Layout, load: Load
 ) -> tuple[tuple[int, ...], Any, Any, Any]:
     """The shard's shape, type and ids, and its texts if it holds texts."""
-    if url.lower().endswith(".npy"):
-        items = load()
-        arrays.check_items(items, url)
+    items = load()
+    if shard.is_array:
+        arrays.check_items(items, str(shard))
         return items.shape, items.dtype, [], None
-    if (items := load()).ndim == 1:
-        pool = _read(url, layout)
-        return items.shape, items.dtype, [] if pool.ids_are_rows else pool.ids, items
-    return (
-        items.shape,
-        items.dtype,
-        np.load(_kept(url, key, layout).with_suffix(".ids.npy")).tolist(),
-        None,
-    )
+    if items.ndim == 1:
+        pool = _read(shard, layout)
+        return items.shape, items.dtype, [] if pool.ids_are_rows else pool.ids, pool.items
+    ids = np.load(_kept(shard, layout).with_suffix(".ids.npy")).tolist()
+    return items.shape, items.dtype, ids, None
 
 
 def read_shards(location: str | Path, layout: Layout, runner: Runner = run_here) -> Pool:
     """Without an id column, the ids are row numbers that run on from shard to shard."""
-    listing = _listing(location)
-    loads = [Loader(partial(_items, url, key, layout)) for url, key in listing]
+    listing = list_shards(location)
+    loads = [Loader(partial(_items, shard, layout)) for shard in listing]
     jobs = [
-        (load, partial(_describe, *entry, layout))
-        for load, entry in zip(loads, listing, strict=True)
+        (load, partial(_describe, shard, layout))
+        for load, shard in zip(loads, listing, strict=True)
     ]
     shapes, dtypes, ids, texts = zip(*runner(jobs), strict=True)
-    for (url, _), shape, named in zip(listing, shapes, ids, strict=True):
+    for shard, shape, named in zip(listing, shapes, ids, strict=True):
         if shape[1:] != shapes[0][1:] or bool(named) != bool(ids[0]):
-            raise InputError(f"{url} has other columns than {listing[0][0]}.")
+            raise InputError(f"{shard} has other columns than {listing[0]}.")
     names = [item for part in ids for item in part]
     if len(set(names)) < len(names):
         distinct, counts = np.unique(names, return_counts=True)
-        raise InputError(
-            f"{location} has the id {str(distinct[counts.argmax()])!r} more than once."
-        )
+        where, repeated = without_credentials(str(location)), str(distinct[counts.argmax()])
+        raise InputError(f"{where} has the id {repeated!r} more than once.")
     if texts[0] is not None:
         return Pool(np.concatenate(texts), names or None)
     items = Shards(

@@ -10,7 +10,8 @@ from prefect_active.pools import arrays
 from prefect_active.pools.files import reading
 from prefect_active.pools.images import ImageFiles, list_images, open_image
 from prefect_active.pools.pool import LabeledPool, Pool
-from prefect_active.pools.shard_folders import is_shard_folder, is_url, read_shards
+from prefect_active.pools.shard_files import is_shard_folder, is_url
+from prefect_active.pools.shard_folders import read_shards
 from prefect_active.pools.table_pools import Layout, read_labeled_table, read_table_pool
 from prefect_active.selectors.arrays import Indices
 from prefect_active.selectors.shards import Runner, run_here

@@ -2,12 +2,14 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from PIL import Image
 from sklearn.datasets import load_digits
@@ -115,3 +117,19 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.2)
     return result
+
+
+def refuse_mapped_files(monkeypatch):
+    """As Windows does: a file that is mapped into memory can be neither deleted nor replaced."""
+
+    def guarded(original, position):
+        def call(*arguments, **options):
+            name = f"/{os.fsdecode(arguments[position]).lstrip('/')}"
+            if any(each.path.endswith(name) for each in psutil.Process().memory_maps()):
+                raise PermissionError(13, "used by another process", name)
+            return original(*arguments, **options)
+
+        return call
+
+    monkeypatch.setattr(os, "unlink", guarded(os.unlink, 0))
+    monkeypatch.setattr(os, "replace", guarded(os.replace, 1))
