@@ -24,8 +24,19 @@ HEADS = ("graph", "logistic")
 OFFLINE = {"images": "gradients", "texts": "tfidf", "features": "features"}
 
 
+def is_pretrained(name: str) -> bool:
+    """An owner/model, or the path of a model's folder as any system writes it."""
+    return "/" in name or "\\" in name
+
+
+def local_model(name: str, folder: Path | None) -> Path | None:
+    """The folder that an embedder's name stands for, if there is one."""
+    path = (folder or Path()) / Path(name.replace("\\", "/")).expanduser()
+    return path if is_pretrained(name) and path.is_dir() else None
+
+
 def check_embedder_name(name: str) -> str:
-    if name not in (*BUILT_IN, "auto") and ":" not in name and "/" not in name:
+    if name not in (*BUILT_IN, "auto") and ":" not in name and not is_pretrained(name):
         unknown = unknown_name("embedder", name, [*BUILT_IN, "auto"])
         raise InputError(f"{unknown} Or name a pretrained owner/model, or your module:callable.")
     return name
@@ -34,7 +45,7 @@ def check_embedder_name(name: str) -> str:
 def load_embedder(name: str, pool: Pool, folder: Path | None = None) -> "Embedder":
     """The embedder with this name for this pool. A user's module or model may lie in `folder`."""
     name = OFFLINE[pool.kind] if check_embedder_name(name) == "auto" else name
-    if "/" in name:
+    if is_pretrained(name):
         from prefect_active.models.pretrained import load_pretrained
 
         embedder = load_pretrained(name, pool.kind, folder)

@@ -30,6 +30,8 @@ class Embedder(ABC):
     learns_from_pool = False
     learns_from_labels = False
     network: Any = None
+    packages: tuple[str, ...] = ("torch",)  # what a logged model must install
+    preparation = ""  # names how items are prepared, so that stored features change along with it
 
     def __init__(self, name: str, folder: Path | None = None) -> None:
         self.name = name
@@ -64,8 +66,12 @@ class Embedder(ABC):
         return self
 
     def identity(self) -> str:
-        """A hash of the name and the weights."""
-        return digest(np.frombuffer(self.name.encode(), np.uint8), *self.state().values()).hex()
+        """A hash of the name, the preparation and the weights."""
+        name = np.frombuffer((self.name + self.preparation).encode(), np.uint8)
+        return digest(name, *self.state().values()).hex()
+
+    def prepare_as_in_version_1(self) -> None:  # noqa: B027 (most embedders have not changed)
+        """Give the features that a logged model of format version 1 was trained on."""
 
     def is_worth_storing(self, pool: Pool) -> bool:
         return True
@@ -126,6 +132,7 @@ class AsGiven(Embedder):
     """Features that are used as they are: in their own precision, and not copied."""
 
     kinds = ("features",)
+    packages = ()
 
     def forward(self, batch: Any) -> Any:
         return batch

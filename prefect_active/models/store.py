@@ -3,6 +3,7 @@
 A store is a cache: deleting it loses nothing but time. A change of format takes a new folder name.
 """
 
+import contextlib
 import hashlib
 import os
 from collections.abc import Iterator
@@ -45,7 +46,8 @@ class Store:
             except Exception:  # missing or damaged: either way, learn again
                 trained = embedder.fitted(pool, NO_ROWS, NO_ROWS, seed)
             with replacing(path) as file:
-                np.savez(file, allow_pickle=False, **trained.state())
+                arrays: dict[str, Any] = dict(trained.state())
+                np.savez(file, **arrays)
             return trained
 
     def features(self, embedder: Embedder, pool: Pool, contents: NDArray[np.uint64]) -> Floats:
@@ -53,17 +55,25 @@ class Store:
         model = _name(embedder.identity(), getattr(pool.items, "shape", ())[1:])
         path = self.folder / f"{model}-{_name(contents.tobytes())}.npy"
         with FileLock(self.folder / f"{model}.lock"):
-            known = self._known(path, embedder, pool, contents)
-            if known is None or len(known[0]) != len(pool):
-                earlier = sorted(self.folder.glob(f"{model}-{'?' * 24}.npy"), key=os.path.getmtime)
-                for other in earlier[-1:] if known is None else []:
-                    known = self._known(other, embedder, pool, contents)
-                self._write(path, embedder, pool, contents, known)
-            if self.latest_only:
-                for other in self.folder.glob("*.npy"):
+            # Nothing is mapped after this call: Windows neither replaces nor deletes such a file.
+            if partial := self._write_if_missing(model, path, embedder, pool, contents):
+                partial.replace(path)
+            for other in self.folder.glob("*.npy") if self.latest_only else ():
+                with contextlib.suppress(PermissionError):  # another reader's; it goes next time
                     if not other.name.startswith(path.stem):
                         other.unlink()
         return np.load(path, mmap_mode="r")
+
+    def _write_if_missing(
+        self, model: str, path: Path, embedder: Embedder, pool: Pool, contents: NDArray[np.uint64]
+    ) -> Path | None:
+        known = self._known(path, embedder, pool, contents)
+        if known is not None and len(known[0]) == len(pool):
+            return None
+        earlier = sorted(self.folder.glob(f"{model}-{'?' * 24}.npy"), key=os.path.getmtime)
+        if known is None and earlier:
+            known = self._known(earlier[-1], embedder, pool, contents)
+        return self._write(path, embedder, pool, contents, known)
 
     def _known(
         self, path: Path, embedder: Embedder, pool: Pool, contents: NDArray[np.uint64]
@@ -87,7 +97,7 @@ class Store:
         pool: Pool,
         contents: NDArray[np.uint64],
         known: tuple[Floats, NDArray[np.int64]] | None,
-    ) -> None:
+    ) -> Path:
         """Append to a partial file, so that an interrupted run resumes where it stopped."""
         first = embedder.embed(pool.take(slice(1)))
         header = {"descr": "<f4", "fortran_order": False, "shape": (len(pool), first.shape[1])}
@@ -106,7 +116,7 @@ class Store:
             os.fsync(file.fileno())
         with replacing(path.with_suffix(".items.npy")) as items:
             np.save(items, contents)
-        partial.replace(path)
+        return partial
 
 
 def _remaining(

@@ -93,10 +93,13 @@ def test_a_torchvision_model_loses_its_last_layer(tmp_path, monkeypatch, digits)
     monkeypatch.setenv("TORCH_HOME", str(tmp_path))
     pool = digits.pool.take(slice(2))
     features = torch.tensor(embed("torchvision/shufflenet_v2_x0_5", pool))
-    inputs = weights.transforms()(
-        torch.tensor(pool.items / 255).float()[:, None].expand(-1, 3, -1, -1)
-    )
-    assert torch.allclose(network.fc(features), network(inputs))
+    images = torch.tensor(pool.items / 255).float()[:, None].expand(-1, 3, -1, -1)
+    whole = weights.transforms(resize_size=224)(images)
+    assert torch.allclose(network.fc(features), network(whole))
+    embedder = load_embedder("torchvision/shufflenet_v2_x0_5", pool)
+    embedder.prepare_as_in_version_1()
+    cropped = torch.tensor(embedder.embed(pool))
+    assert torch.allclose(network.fc(cropped), network(weights.transforms()(images)))
 
 
 @pytest.mark.parametrize("target", ["function", "Module", "instance", "factory"])

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from truth import gaussian
+from users import refuse_mapped_files
 
+from prefect_active.models.catalog import load_embedder
 from prefect_active.models.embedder import Embedder
 from prefect_active.models.store import CHECKED_ITEMS, Store
 from prefect_active.pools.contents import contents
@@ -55,3 +57,21 @@ def test_a_damaged_file_is_made_again(tmp_path):
     for path in tmp_path.rglob("*.npy"):
         path.write_bytes(path.read_bytes()[:200])
     assert embedded(tmp_path, ITEMS, Counting()) >= 200
+
+
+def test_no_file_is_deleted_or_replaced_while_it_is_mapped(tmp_path, monkeypatch):
+    refuse_mapped_files(monkeypatch)
+    store = Store(tmp_path, latest_only=True)
+    for size in (50, 100):
+        store.features(Counting(), Pool(ITEMS[:size]), contents(Pool(ITEMS[:size])))
+    assert len(list(tmp_path.rglob("*.items.npy"))) == 1
+    in_use = store.features(Counting(), Pool(ITEMS[:100]), contents(Pool(ITEMS[:100])))
+    assert len(store.features(Counting(), Pool(ITEMS), contents(Pool(ITEMS)))) == 2 * len(in_use)
+
+
+def test_an_embedder_learns_from_the_pool_once(tmp_path, monkeypatch):
+    pool = Pool(np.random.default_rng(0).random((4, 8, 8)))
+    embedder = load_embedder("contrastive", pool)
+    first = Store(tmp_path).fitted(embedder, pool, 0, contents(pool))
+    monkeypatch.setattr(embedder, "fitted", lambda *_: pytest.fail("it learnt again"))
+    assert Store(tmp_path).fitted(embedder, pool, 0, contents(pool)).identity() == first.identity()
