@@ -5,8 +5,9 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 from prefect_active.campaign.spelling import SKIP
 from prefect_active.errors import InputError
@@ -67,6 +68,13 @@ CREATE TABLE reports (
 """
 
 
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite refuses file://server/share, and takes file:////server/share."""
+    return "file://" + quote(
+        ("/" if path.drive[1:] == ":" else "") + path.as_posix(), "/:", errors="surrogateescape"
+    )
+
+
 class Ledger:
     """One connection, for one thread at a time."""
 
@@ -74,7 +82,7 @@ class Ledger:
         self.path = path
         with self._explained():
             self._connection = sqlite3.connect(
-                f"{path.as_uri()}?mode={'rwc' if create else 'rw'}",
+                f"{sqlite_uri(path)}?mode={'rwc' if create else 'rw'}",
                 uri=True,
                 timeout=120,
                 isolation_level=None,

@@ -1,6 +1,8 @@
 """Tables and JSON on standard output."""
 
 import json
+import os
+import re
 import shlex
 import shutil
 import sys
@@ -33,4 +35,11 @@ def command(name: str, folder: Path) -> str:
         program = [sys.argv[0]]
     else:
         program = [sys.executable, "-m", "prefect_active"]
-    return shlex.join([*program, name, str(folder)])
+    return quoted([*program, name, str(folder)])
+
+
+def quoted(words: Sequence[str], system: str = os.name) -> str:
+    if system != "nt":
+        return shlex.join(words)
+    # cmd.exe keeps single quotes. No path there can hold a double one.
+    return " ".join(word if re.fullmatch(r"[\w.:\\/-]+", word) else f'"{word}"' for word in words)

@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.stats import binomtest
 from users import CLASSES, blobs, digit_images, issue_batch, table_campaign, write_table
 
 from prefect_active.campaign import Campaign
+from prefect_active.campaign.ledger import Ledger, sqlite_uri
 from prefect_active.campaign.sitting import Sitting
 from prefect_active.campaign.status import Estimate
 from prefect_active.errors import InputError
@@ -124,3 +126,11 @@ def test_the_interval_is_wilsons():
     assert (estimate.low, estimate.high) == pytest.approx(
         binomtest(17, 20).proportion_ci(method="wilson"), abs=1e-4
     )
+
+
+def test_the_ledger_opens_at_any_path(tmp_path):
+    # sqlite.org/uri.html: the authority must be empty, and a drive letter follows a slash.
+    assert sqlite_uri(PureWindowsPath(r"\\nas\team\a b.db")) == "file:////nas/team/a%20b.db"
+    assert sqlite_uri(PureWindowsPath(r"C:\50%?.db")) == "file:///C:/50%25%3F.db"
+    Ledger(Path(f"/{tmp_path}/é #?%41.db"), create=True).close()
+    assert [path.name for path in tmp_path.iterdir()] == ["é #?%41.db"]

@@ -9,6 +9,7 @@ import pytest
 from users import blobs, fill, issue_batch, run, run_json, table_campaign, write_csv
 
 import prefect_active as pa
+from prefect_active.cli.output import quoted
 
 
 def test_version_strategies_and_completion():
@@ -118,3 +119,9 @@ def test_simulate_prints_one_json_document_on_a_temporary_server(tmp_path):
     ]
     last = document["runs"][0]["rounds"][-1]
     assert (last["labeled"], len(last["indices"]), last["accuracy"]) == (8, 4, 1)
+
+
+def test_a_printed_command_is_quoted_for_the_systems_shell():
+    words = ["prefect-active", r"C:\jobs\pets", "R&D 1"]
+    assert quoted(words, "nt") == r'prefect-active C:\jobs\pets "R&D 1"'
+    assert quoted(words, "posix") == r"prefect-active 'C:\jobs\pets' 'R&D 1'"

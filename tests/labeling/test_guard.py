@@ -1,3 +1,5 @@
+import mimetypes
+
 import pytest
 from fastapi.testclient import TestClient
 from users import CLASSES, digit_images, edit_settings, issue_batch
@@ -76,3 +78,10 @@ def test_the_guess_is_sent_only_when_asked_for(client, campaign):
     assert claim(client, "a")[0]["guess"] is None
     edit_settings(campaign, "show_guess: false", "show_guess: true")
     assert claim(client, "a")[0]["guess"]["label"] in CLASSES
+
+
+def test_the_script_has_its_media_type_whatever_the_system_says(campaign):
+    mimetypes.add_type("text/plain", ".js")  # as some programs leave Windows's registry
+    app = make_app(campaign.folder, "secret", Runner(campaign.folder))
+    reply = TestClient(app, "http://127.0.0.1:1234").get("/page.js")
+    assert reply.headers["content-type"].startswith("text/javascript")

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import mimetypes
 import os
 import secrets
 import socket
@@ -25,6 +26,13 @@ from prefect_active.labeling.previews import preview
 from prefect_active.pools.files import cache_folder, make_folder
 
 IMAGE_SIDE = 1400
+# On Windows these come from the registry, where other programs leave types that browsers refuse.
+MEDIA_TYPES = {
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".html": "text/html",
+    ".svg": "image/svg+xml",
+}
 Name = Annotated[str, Field(pattern=r"^[\w-]{1,64}$")]
 
 
@@ -94,6 +102,8 @@ def make_app(folder: Path, token: str, runner: Runner) -> Guard:
         runner.start()
         return runner.state()
 
+    for suffix, media_type in MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("assets"), html=True))
     return Guard(app, token)
 
