@@ -1,5 +1,6 @@
 """Progress on standard error: bars on a terminal, plain lines elsewhere."""
 
+import logging
 import sys
 from collections.abc import Iterable
 from typing import TypeVar
@@ -8,12 +9,23 @@ from tqdm import tqdm
 
 _Step = TypeVar("_Step")
 
+# Gets every line too, for the flows to pass on. The root logger would print each a second time.
+log = logging.getLogger("prefect_active")
+log.propagate = False
+log.setLevel(logging.INFO)
+log.addHandler(logging.NullHandler())
+
 
 def bar(steps: Iterable[_Step], description: str) -> Iterable[_Step]:
     """Iterate over `steps`, with a bar once that has taken a second."""
     return tqdm(steps, description, leave=False, disable=None, delay=1)
 
 
-def say(message: str) -> None:
+def say(message: str, level: int = logging.INFO) -> None:
     """Write a line without disturbing any bar."""
     tqdm.write(message, file=sys.stderr)
+    log.log(level, "%s", message)
+
+
+def warn(message: str) -> None:
+    say(f"Warning: {message}", logging.WARNING)

@@ -87,15 +87,18 @@ def import_labels(campaign: Campaign, file: str | Path, id_column: str | None = 
 def _read(
     campaign: Campaign, data: bytes, source: str, id_column: str | None
 ) -> tuple[dict[str, str], list[str]]:
-    votes = _studio_votes(data, source, id_column)
+    classes = Classes(campaign.settings.classes)
+    votes = _studio_votes(data, source, id_column, classes)
     if votes is None:
         return sheets.read_answers(campaign, data, source, id_column), []
-    result = studio_rules.tally(votes, Classes(campaign.settings.classes))
+    result = studio_rules.tally(votes, classes)
     cells = [(f"the task of {item!r}", item, label) for item, label in result.answers.items()]
     return resolve(campaign, source, cells), result.problems
 
 
-def _studio_votes(data: bytes, source: str, id_column: str | None) -> studio_rules.Votes | None:
+def _studio_votes(
+    data: bytes, source: str, id_column: str | None, classes: Classes
+) -> studio_rules.Votes | None:
     """None if this is no Label Studio export."""
     is_packed = data.startswith((b"PK", b"PAR1"))
     sample = data.replace(b"\0", b"")
@@ -110,5 +113,5 @@ def _studio_votes(data: bytes, source: str, id_column: str | None) -> studio_rul
         with contextlib.suppress(InputError):  # the reader of sheets reports it
             table = parse_table(data, source, ["annotation_id", "id", "label"])
         if table is not None and studio_rules.is_flat_export(table):
-            return studio_rules.votes_in_table(table, id_column)
+            return studio_rules.votes_in_table(table, id_column, classes)
     return None

@@ -75,6 +75,6 @@ def exchange_with_studio(
             elif campaign.ledger.value("SELECT 1 FROM pending LIMIT 1"):
                 progress.say(f"Label at {studio.send()}")
     except UnreachableError as error:
-        progress.say(f"Warning: {error} The next round will try again.")
+        progress.warn(f"{error} The next round will try again.")
         return str(error)
     return None

@@ -1,42 +1,50 @@
-"""A campaign's project in Label Studio: batches go out, annotations come back."""
+"""A campaign's tasks in Label Studio: batches go out, annotations come back."""
 
 import base64
-import re
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any
-from xml.etree import ElementTree
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
-from prefect_active.errors import InputError
 from prefect_active.labeling import sheets, studio_rules
 from prefect_active.labeling.answers import Classes
 from prefect_active.labeling.previews import preview
 from prefect_active.labeling.studio_client import Client, NotFoundError, with_retries
+from prefect_active.labeling.studio_project import MODEL_VERSION, Project, data_field
 from prefect_active.labeling.studio_rules import ID_FIELD
+from prefect_active.pools.tables import as_text
 
-IMAGE_SIDE = 1024
-TASKS_AT_ONCE = 25
-MODEL_VERSION = "prefect-active"
+IMAGE_SIDES = (1024, 768, 512)
+LARGEST_REQUEST = 950_000  # bytes; nginx refuses more than 1 MB by default
+# Any change to a task's annotations shows in one of these.
+_STAMP = ("updated_at", "total_annotations", "cancelled_annotations")
 
 
 class Studio:
-    """The project itself says which items it has, so a crash or a lost reply cannot double one."""
+    """The project itself says which items it has, so a crash or a lost reply cannot double one.
+
+    The ledger remembers each task's item and votes, so that only changed tasks are read.
+    """
 
     def __init__(self, campaign: Campaign, client: Client, project: int | None) -> None:
         self.campaign, self.ledger, self.client = campaign, campaign.ledger, client
-        self.field = "image" if self.ledger.get("pool")["kind"] == "images" else "text"
-        self._key = f"studio:{client.url}"
-        self._project = project or self.ledger.get(self._key)
-        self._mark = f"prefect-active campaign {self.ledger.get('campaign')}"
+        self._project = Project(campaign, client, project)
+        self._field = data_field(campaign)
+
+    @property
+    def _origin(self) -> str:
+        return f"studio:{self.client.url}/{self._project.number}"
 
     def collect(self) -> int:
         """Take in the annotations that are new or have changed."""
-        if self._project is None:
+        if self._project.number is None:
             return 0
-        tasks = with_retries(lambda: self._tasks(self._open()))
-        if not tasks:
-            return 0
-        votes = studio_rules.votes_in_tasks(tasks, ID_FIELD, "Label Studio")
+        votes: studio_rules.Votes = defaultdict(list)
+        for task in with_retries(self._read_tasks).values():
+            if task["item"] is not None:  # others' tasks have no id of ours
+                votes[task["item"]] += task["votes"]
         result = studio_rules.tally(votes, Classes(self.campaign.settings.classes))
         for item in list(result.answers):
             if not self.ledger.value("SELECT 1 FROM items WHERE id = ?", item):
@@ -46,34 +54,91 @@ class Studio:
             progress.say(f"Label Studio: {problem}")
         with self.ledger.transaction():
             self.ledger.put("studio_problems", result.problems)
-            changed = self.ledger.changes(f"{self._key}/{self._project}", result.answers)
+            changed = self.ledger.changes(self._origin, result.answers)
             return sum(sheets.record(self.campaign, changed, "label-studio"))
 
     def send(self) -> str:
         """Make sure that every pending item has a task. Returns the project's address."""
         with_retries(self._send_missing)
-        return f"{self.client.url}/projects/{self._project}/data"
+        return f"{self.client.url}/projects/{self._project.number}/data"
+
+    def _read_tasks(self) -> dict[str, dict[str, Any]]:
+        """The project's tasks as they are now, by number."""
+        project, fields = self._project.open(), ["id", "created_at", "total_predictions", *_STAMP]
+        listing = self.client.pages(
+            "/api/tasks/", "tasks", "total", project=project, include=",".join(fields)
+        )
+        listed, known = {str(task["id"]): task for task in listing}, self._remembered()
+        tasks = {number: known[number] for number in listed if number in known}
+        try:
+            for number, entry in listed.items():
+                try:
+                    tasks[number] = self._refreshed(entry, tasks.get(number))
+                except NotFoundError:  # deleted just now
+                    tasks.pop(number, None)
+        finally:
+            self._remember(tasks)
+        return tasks
+
+    def _refreshed(self, entry: dict[str, Any], known: dict[str, Any] | None) -> dict[str, Any]:
+        path = f"/api/tasks/{entry['id']}/"
+        # A server that was restored from a backup gives a number to another task.
+        if known is None or known["created"] != entry["created_at"]:
+            data = self.client.request("GET", path, include="id,data")["data"]
+            known = {"item": as_text(data[ID_FIELD]) if ID_FIELD in data else None}
+        stamp = [entry[key] for key in _STAMP]
+        if known.get("stamp") != stamp:
+            is_untouched = "stamp" not in known and not any(stamp[1:])
+            # The task's own list of annotations would leave out the skips.
+            found = (
+                [] if is_untouched else self.client.request("GET", path, omit="data")["annotations"]
+            )
+            known = known | {"stamp": stamp, "votes": studio_rules.votes_in_annotations(found)}
+        return known | {"created": entry["created_at"], "guessed": entry["total_predictions"] > 0}
+
+    def _remembered(self) -> dict[str, Any]:
+        return self.ledger.get(f"{self._origin}/tasks", {})
+
+    def _remember(self, tasks: dict[str, Any]) -> None:
+        self.ledger.put(f"{self._origin}/tasks", tasks)
 
     def _send_missing(self) -> None:
-        project = self._open()
-        present = {str(task["data"][ID_FIELD]) for task in self._tasks(project)}
+        tasks = self._read_tasks()
         pending = self.ledger.query(
-            "SELECT id, round, shown, guess, confidence FROM pending ORDER BY position"
+            "SELECT id, round, shown, audit, guess, confidence FROM pending ORDER BY position"
         )
-        missing = [entry for entry in pending if entry[0] not in present]
-        for start in range(0, len(missing), TASKS_AT_ONCE):
-            tasks = [self._task(*entry) for entry in missing[start : start + TASKS_AT_ONCE]]
-            self.client.request("POST", f"/api/projects/{project}/import", tasks)
+        audit = {entry[0] for entry in pending if entry[3]}
+        for number, task in tasks.items():
+            if task["guessed"] and task["item"] in audit:
+                self._withdraw_guess(number)
+        present = {task["item"] for task in tasks.values()}
+        path, sent = f"/api/projects/{self._project.number}/import", dict[int, str]()
+        for part in _requests(self._task(*entry) for entry in pending if entry[0] not in present):
+            reply = self.client.request("POST", path, part, return_task_ids="true")
+            items = (task["data"][ID_FIELD] for task in part)
+            sent |= dict(zip(reply.get("task_ids", []), items, strict=False))
+        if sent:  # or the next round would download each image to learn its item
+            query = {"project": self._project.number, "include": "id,created_at"}
+            for entry in self.client.pages("/api/tasks/", "tasks", "total", **query):
+                if entry["id"] in sent:
+                    tasks[str(entry["id"])] = {
+                        "item": sent[entry["id"]],
+                        "created": entry["created_at"],
+                    }
+            self._remember(tasks)
+
+    def _withdraw_guess(self, task: str) -> None:
+        """An earlier release sent guesses with the audit items too."""
+        for prediction in self.client.request("GET", "/api/predictions/", task=task):
+            if prediction["model_version"] == MODEL_VERSION:
+                self.client.request("DELETE", f"/api/predictions/{prediction['id']}/")
 
     def _task(
-        self, item: str, number: int, shown: str, guess: str | None, confidence: float
+        self, item: str, number: int, shown: str, audit: bool, guess: str | None, confidence: float
     ) -> Any:
-        if self.field == "image":
-            # Inside the task, so that the server needs no access to the pool's files.
-            data, kind = preview(self.campaign, item, IMAGE_SIDE)
-            shown = f"data:{kind};base64,{base64.b64encode(data).decode()}"
-        task: dict[str, Any] = {"data": {self.field: shown, ID_FIELD: item, "round": number}}
-        if guess is not None:
+        shown = self._image(item) if self._field == "image" else shown
+        task: dict[str, Any] = {"data": {self._field: shown, ID_FIELD: item, "round": number}}
+        if guess is not None and not audit:  # a guess would bias the audit
             result = {
                 "from_name": "label",
                 "to_name": "item",
@@ -85,76 +150,25 @@ class Studio:
             ]
         return task
 
-    def _tasks(self, project: int) -> list[dict[str, Any]]:
-        found = self.client.pages("/api/tasks/", "tasks", "total", project=project, fields="all")
-        # The images are not kept: a long project's would fill the memory.
-        return [
-            {"data": {ID_FIELD: task["data"][ID_FIELD]}, "annotations": task.get("annotations")}
-            for task in found
-            if ID_FIELD in task["data"]
-        ]
+    def _image(self, item: str) -> str:
+        """Inside the task, so that the server needs no access to the pool's files."""
+        for side in IMAGE_SIDES:
+            data, kind = preview(self.campaign, item, side)
+            if len(encoded := base64.b64encode(data).decode()) < LARGEST_REQUEST:
+                break
+        return f"data:{kind};base64,{encoded}"
 
-    def _open(self) -> int:
-        if self._project is None:
-            projects = self.client.pages("/api/projects/", "results", "count")
-            ours = next(
-                (found for found in projects if found.get("description") == self._mark), None
-            )
-            self._project = (ours or self._create())["id"]
-            self.ledger.put(self._key, self._project)
-        try:
-            project = self.client.request("GET", f"/api/projects/{self._project}/")
-        except NotFoundError:
-            self.client.request("GET", "/api/projects/", page_size=1)  # a wrong address fails here
-            raise InputError(
-                f"Label Studio has no project {self._project} (404): it was deleted, or the token "
-                "is another organisation's. The labels collected so far are safe. Create an empty "
-                "project and put its number in label_studio.project."
-            ) from None
-        self._configure(project)
-        return project["id"]
 
-    def _create(self) -> Any:
-        values = {"title": f"{self.campaign.folder.name[:40]} (active)", "description": self._mark}
-        values["model_version"] = MODEL_VERSION
-        return self.client.request("POST", "/api/projects/", values | self._setup())
-
-    def _setup(self) -> dict[str, Any]:
-        view = ElementTree.Element("View")
-        shape = (
-            {"maxWidth": "480px", "width": "100%", "zoom": "true"} if self.field == "image" else {}
-        )
-        ElementTree.SubElement(view, self.field.title(), shape, name="item", value=f"${self.field}")
-        classes = self.campaign.settings.classes
-        if len(classes) > 12:
-            ElementTree.SubElement(view, "Filter", name="filter", toName="label", minlength="1")
-        choices = ElementTree.SubElement(
-            view, "Choices", name="label", toName="item", choice="single", showInline="true"
-        )
-        for name in classes:
-            if re.search(r"\$\w", name):
-                raise InputError(
-                    f"Label Studio would read the $ in the class {name!r} as a variable."
-                )
-            ElementTree.SubElement(choices, "Choice", value=name)
-        return {
-            "label_config": ElementTree.tostring(view, "unicode"),
-            "show_collab_predictions": self.campaign.settings.show_guess,
-        }
-
-    def _configure(self, project: dict[str, Any]) -> None:
-        """Set up a blank project, and give our own the classes that were added since."""
-        control = (project.get("parsed_label_config") or {}).get("label", {})
-        missing = [
-            name for name in self.campaign.settings.classes if name not in control.get("labels", [])
-        ]
-        if not missing and control.get("to_name") == ["item"]:
-            return
-        if project.get("description") != self._mark and project.get("parsed_label_config"):
-            raise InputError(
-                f"Label Studio's project {project['id']} needs this labelling set-up, or none: "
-                + self._setup()["label_config"][:2000]
-            )
-        self.client.request(
-            "PATCH", f"/api/projects/{project['id']}/", self._setup() | {"description": self._mark}
-        )
+def _requests(tasks: Iterable[Any]) -> Iterator[list[Any]]:
+    """The tasks in groups that fit in a request. One that is too large goes alone."""
+    group: list[Any] = []
+    size = 0
+    for task in tasks:
+        length = len(json.dumps(task)) + 2
+        if group and size + length > LARGEST_REQUEST:
+            yield group
+            group, size = [], 0
+        group.append(task)
+        size += length
+    if group:
+        yield group

@@ -90,7 +90,7 @@ class Client:
             detail = reply.text.replace(self._token, "…")[:300]
             raise InputError(f"{where} refused {reply.url.path} ({code}): {detail}")
         try:
-            return reply.json()
+            return None if code == 204 else reply.json()
         except ValueError:
             raise InputError(
                 f"{self.url} does not answer like Label Studio. Check label_studio.url."

@@ -12,6 +12,9 @@ from prefect_active.labeling.answers import Classes
 from prefect_active.pools.tables import Table, as_text
 
 ID_FIELD = "item_id"
+# What Label Studio adds to a flat export, and what it calls the answer in its templates.
+_BOOKKEEPING = ("id", "annotation_id", "annotator", "created_at", "updated_at", "lead_time")
+_USUAL_ANSWERS = ("label", "choice", "sentiment")
 Votes = dict[str, list[str]]  # for each id as written, the label of each annotation
 
 
@@ -56,17 +59,21 @@ def is_full_export(tasks: list[dict[str, Any]]) -> bool:
 
 
 def votes_in_tasks(tasks: list[dict[str, Any]], id_field: str | None, source: str) -> Votes:
-    """From the JSON export or the API. Tasks without the id field belong to someone else."""
+    """From the JSON export. Tasks without the id field belong to someone else."""
     votes: Votes = defaultdict(list)
     try:
         name = _id_field({key: None for task in tasks for key in task["data"]}, id_field, source)
         for task in tasks:
             if name in task["data"]:
-                labels = map(_annotation_label, task.get("annotations") or [])
-                votes[as_text(task["data"][name])] += filter(None, labels)
+                annotations = task.get("annotations") or []
+                votes[as_text(task["data"][name])] += votes_in_annotations(annotations)
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{source} is not shaped like Label Studio's tasks: {error!r}.") from None
     return votes
+
+
+def votes_in_annotations(annotations: Iterable[Mapping[str, Any]]) -> list[str]:
+    return list(filter(None, map(_annotation_label, annotations)))
 
 
 def _annotation_label(annotation: Mapping[str, Any]) -> str:
@@ -89,14 +96,54 @@ def is_flat_export(table: Table) -> bool:
     return "annotation_id" in table.names and "annotator" in table.names
 
 
-def votes_in_table(table: Table, id_field: str | None) -> Votes:
+def votes_in_table(table: Table, id_field: str | None, classes: Classes) -> Votes:
     """From JSON-MIN or CSV, which have a row for each annotation and leave out skips."""
-    ids = table.texts(table.require(_id_field(table.names, id_field, table.source)))
-    names = [name for name in ("label", "choice", "sentiment") if name in table.names]
+    id_field = _id_field(table.names, id_field, table.source)
     votes: Votes = defaultdict(list)
-    for item, cell in zip(ids, table.texts(table.require((names or ["label"])[0])), strict=True):
-        if cell.startswith('{"choices":'):
-            cell = _one_label(json.loads(cell)["choices"])
+    answers = _answer_column(table, id_field, classes)
+    for item, cell in zip(_column(table, id_field), answers, strict=True):
         if item.strip():
             votes[item] += [cell] if cell.strip() else []
     return votes
+
+
+def _column(table: Table, name: str) -> list[str]:
+    return table.texts(table.require(name))
+
+
+def _flat_label(cell: str) -> str:
+    try:
+        return _one_label(json.loads(cell)["choices"]) if cell.startswith('{"choices":') else cell
+    except (ValueError, TypeError):  # reported as no class
+        return cell
+
+
+def _answer_column(table: Table, id_field: str, classes: Classes) -> list[str]:
+    """A flat export mixes the answers with the tasks' own fields, which may include `label`."""
+    is_annotated = [bool(cell.strip()) for cell in _column(table, "annotation_id")]
+    is_our_project = {ID_FIELD, "round", "label"} <= set(table.names)
+    columns = {}
+    for name in ["label"] if is_our_project else table.names:
+        cells = [_flat_label(cell).strip() for cell in _column(table, name)]
+        rows = [annotated for cell, annotated in zip(cells, is_annotated, strict=True) if cell]
+        if name not in (id_field, *_BOOKKEEPING) and rows and all(rows):
+            columns[name] = cells
+    likely = [
+        name
+        for name, cells in columns.items()
+        if 2 * sum(classes.find(cell) is not None for cell in cells) >= sum(map(bool, cells))
+    ]
+    if any(columns[name] != columns[likely[0]] for name in likely):
+        raise InputError(
+            f"{table.source}: the answers could be in {' or '.join(map(repr, likely))}. Export the "
+            "project as JSON, which keeps them apart, or delete the column that holds none."
+        )
+    for name in (*likely, *_USUAL_ANSWERS):
+        if name in columns:
+            return columns[name]
+    if any(is_annotated) and not is_our_project:
+        raise InputError(
+            f"{table.source}: no column holds the classes {', '.join(classes.names[:10])}. "
+            f"It has: {', '.join(table.names[:30])}."
+        )
+    return [""] * len(is_annotated)

@@ -6,7 +6,9 @@ import re
 import secrets
 
 import httpx
+import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 from prefect.blocks.system import Secret
 from users import CLASSES, ROOT, digit_images, edit_settings, write_csv
@@ -14,7 +16,7 @@ from users import CLASSES, ROOT, digit_images, edit_settings, write_csv
 from prefect_active import flows, servers
 from prefect_active.campaign import Campaign
 from prefect_active.errors import InputError
-from prefect_active.labeling import import_labels, studio_client
+from prefect_active.labeling import add_labels, import_labels, studio_client
 
 pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
 EMAIL, PASSWORD, TOKEN = "tester@example.com", secrets.token_hex(8), secrets.token_hex(20)
@@ -227,3 +229,92 @@ def test_a_person_sees_the_item_in_the_editor_and_answers(kind, studio, start, b
         page.get_by_role("button", name="submit").click()
     flows.run_round(campaign.folder)
     assert campaign.labels() == {item: 'a & "b"'}
+
+
+@pytest.mark.parametrize("owner", ["a campaign", "a person"])
+def test_a_number_that_is_now_anothers_project_is_not_trusted(owner, studio, start):
+    """As after a reinstallation, when the server counts from 1 again."""
+    theirs, ours = start("texts", "theirs"), start("texts", "ours")
+    item = flows.run_round(theirs.folder).items[0]
+    studio.annotate(studio.tasks(theirs)[item], "dog")
+    if owner == "a person":
+        studio.call("PATCH", f"/api/projects/{studio.project(theirs)}/", {"description": "Mine"})
+    ours.ledger.put(f"studio:{studio.url}", studio.project(theirs))
+    with pytest.raises(InputError, match="Was the server reinstalled"):
+        flows.run_round(ours.folder)
+    assert (ours.labels(), len(studio.tasks(theirs))) == ({}, 6)
+    flows.run_round(theirs.folder)  # which knows its project, whatever the description says
+    assert theirs.labels() == {item: "dog"}
+    chosen = edit_settings(ours, '"project": null', f'"project": {studio.project(theirs)}')
+    with pytest.raises(InputError, match="belongs to another campaign"):
+        flows.run_round(chosen.folder)
+
+
+def test_a_project_with_a_new_number_is_found_by_its_mark(studio, start):
+    campaign = start("texts")
+    item = flows.run_round(campaign.folder).items[0]
+    studio.annotate(studio.tasks(campaign)[item], "dog")
+    campaign.ledger.put(f"studio:{studio.url}", 9999)
+    flows.run_round(campaign.folder)
+    assert campaign.labels() == {item: "dog"}
+
+
+def test_audit_items_carry_no_guess(studio, start):
+    campaign = start("texts", audit_size=3)
+    add_labels(campaign, {"000": "cat", "001": "dog"})
+    items, tasks = flows.run_round(campaign.folder).items, studio.tasks(campaign)
+    assert [len(tasks[item]["predictions"]) for item in items] == [1] * 6 + [0] * 3
+    old = {"task": tasks[items[-1]]["id"], "model_version": "prefect-active"}
+    studio.call("POST", "/api/predictions/", old | {"result": result("cat")})
+    flows.run_round(campaign.folder)
+    tasks = studio.tasks(campaign)
+    assert [len(tasks[item]["predictions"]) for item in items] == [1] * 6 + [0] * 3
+
+
+def test_only_what_has_changed_travels(studio, tmp_path, with_mlflow, monkeypatch):
+    monkeypatch.setenv("LABEL_STUDIO_API_KEY", TOKEN)
+    (tmp_path / "photos").mkdir()
+    rng = np.random.default_rng(0)
+    for number in range(25):  # the first is too large for a request by itself
+        noise = rng.integers(2, size=(550 if number else 1024,) * 2 + (3,), dtype=np.uint8)
+        Image.fromarray(255 * noise).save(tmp_path / f"photos/{number}.bmp")
+    settings = {"batch_size": 25, "embedder": "pixels", "label_studio": {"url": studio.url}}
+    campaign = Campaign.create(
+        with_mlflow(tmp_path / "c"), tmp_path / "photos", CLASSES, **settings
+    )
+    sent, received, send = [], [], studio_client.Client._send
+
+    def counting(*arguments, **options):
+        reply = send(*arguments, **options)
+        sent.append(len(reply.request.content))
+        received.append(len(reply.content))
+        return reply
+
+    monkeypatch.setattr(studio_client.Client, "_send", counting)
+    item = flows.run_round(campaign.folder).items[0]
+    assert max(sent) < 1_000_000 < sum(sent) / 5
+    studio.annotate(studio.tasks(campaign)[item], "dog")
+    for _ in range(2):  # with one answer, and then idle
+        del sent[:], received[:]
+        flows.run_round(campaign.folder)
+        assert sum(sent) + sum(received) < 30_000
+    assert campaign.labels() == {item: "dog"}
+
+
+@pytest.mark.parametrize("kind", ["JSON", "JSON_MIN", "CSV"])
+def test_a_users_own_project_made_from_our_sheet(kind, studio, start, tmp_path):
+    campaign = start("texts", label_studio=None)
+    config = (
+        '<View><Text name="item" value="$text"/><Choices name="topic" toName="item">'
+        '<Choice value="cat"/><Choice value="dog"/></Choices></View>'
+    )
+    own = studio.call("POST", "/api/projects/", {"title": "Own", "label_config": config}).json()
+    rows = [{"key": key, "label": "", "text": "words"} for key in ("003", "004", "005")]
+    path = f"/api/projects/{own['id']}"
+    numbers = studio.call("POST", f"{path}/import?return_task_ids=true", rows).json()["task_ids"]
+    for number, label in zip(numbers, ["cat", "dog"], strict=False):
+        studio.annotate({"id": number}, None, result=[result(label)[0] | {"from_name": "topic"}])
+    export = studio.call("GET", f"{path}/export?exportType={kind}&download_all_tasks=true")
+    (tmp_path / "export").write_bytes(export.content)
+    import_labels(campaign, tmp_path / "export", "key")
+    assert campaign.labels() == {"003": "cat", "004": "dog"}
