@@ -1,4 +1,4 @@
-"""Servers that run as child processes, on loopback only."""
+"""Child processes that end with this one, and servers among them, on loopback only."""
 
 import contextlib
 import os
@@ -10,7 +10,9 @@ import tempfile
 import time
 import urllib.request
 from collections.abc import Iterator, Mapping, Sequence
+from typing import IO
 
+from prefect_active import watchdog
 from prefect_active.errors import InputError
 
 LOOPBACK = "127.0.0.1"
@@ -32,30 +34,38 @@ def free_port(preferred: int = 0, *, required: bool = False) -> int:
 
 
 @contextlib.contextmanager
+def supervised(
+    command: Sequence[str], environment: Mapping[str, str], log: IO[bytes] | None = None
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Start a command. It and its children end with the block, even if this process is killed."""
+    process = subprocess.Popen(
+        [sys.executable, "-I", watchdog.__file__, *command],
+        env={**os.environ, **environment},
+        stdin=subprocess.PIPE,
+        stdout=log or 2,  # standard output is kept for results
+        stderr=log,
+        start_new_session=True,
+    )
+    try:
+        yield process
+    finally:
+        _stop(process)
+
+
+@contextlib.contextmanager
 def running(
     command: Sequence[str], health_url: str, environment: Mapping[str, str]
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """Start a server and wait until it answers. Afterwards, stop it and its workers."""
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(
-            command,
-            env={**os.environ, **environment},
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            start_new_session=True,
-        )
-        try:
-            deadline = time.monotonic() + START_TIMEOUT
-            while not _answers(health_url):
-                if process.poll() is not None or time.monotonic() > deadline:
-                    log.seek(0)
-                    output = log.read().decode(errors="replace")[-1500:]
-                    raise ConnectionError(f"The server did not start. It said:\n{output}")
-                time.sleep(0.2)
-            yield process
-        finally:
-            _stop(process)
+    """A supervised server, once it answers."""
+    with tempfile.TemporaryFile() as log, supervised(command, environment, log) as process:
+        deadline = time.monotonic() + START_TIMEOUT
+        while not _answers(health_url):
+            if process.poll() is not None or time.monotonic() > deadline:
+                log.seek(0)
+                output = log.read().decode(errors="replace")[-1500:]
+                raise ConnectionError(f"The server did not start. It said:\n{output}")
+            time.sleep(0.2)
+        yield process
 
 
 @contextlib.contextmanager
@@ -84,12 +94,10 @@ def _answers(url: str) -> bool:
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
-    if os.name != "posix":
-        process.kill()
-    else:
-        with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
-            os.killpg(process.pid, signal.SIGTERM)
-            process.wait(15)
-        with contextlib.suppress(ProcessLookupError):
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.communicate(timeout=watchdog.GRACE_SECONDS + 5)  # closes the watchdog's input
+    if os.name == "posix":
+        with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
     process.wait()

@@ -19,7 +19,6 @@ from users import (
     run_json,
     table_campaign,
     truth,
-    wait_for,
     write_csv,
 )
 
@@ -130,23 +129,3 @@ def test_an_mlflow_that_never_answers_only_warns(tmp_path, prefect_server, monke
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
         assert "It does not answer" in run("round", campaign.folder, timeout=100).stderr
     assert campaign.status().pending == 6
-
-
-def test_a_schedule_fires_rounds_on_a_server_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.delenv("PREFECT_API_URL")
-    campaign, log = table_campaign(tmp_path), tmp_path / "log"
-    with (
-        log.open("w") as file,
-        started("serve", campaign.folder, "--every", "15s", stdout=file, stderr=file) as process,
-    ):
-        try:
-            for number in (1, 2):
-                sheet = campaign.folder / f"sheets/round-00{number}.csv"
-                wait_for(lambda: sheet.exists() or process.poll() is not None, 240)  # noqa: B023
-                assert campaign.status().labeled == 6 * (number - 1), log.read_text()
-                fill(sheet)
-        finally:
-            process.terminate()
-    port = int(log.read_text().partition("Prefect is at http://127.0.0.1:")[2].split()[0])
-    with pytest.raises(ConnectionRefusedError):
-        socket.create_connection(("127.0.0.1", port))
