@@ -11,7 +11,7 @@ demo: $(INSTALLED)
 	$(BIN)/prefect-active demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Needs Chromium on the PATH.
 test-services: $(INSTALLED) $(STUDIO)/.installed
@@ -19,7 +19,7 @@ test-services: $(INSTALLED) $(STUDIO)/.installed
 
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --editable . pytest \
+	.venv-oldest/bin/python -m pip install --editable . pytest paramiko psutil pyftpdlib \
 		$$(sed -n '/^dependencies/,/^]/s/.*"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml)
 	.venv-oldest/bin/pytest --ignore tests/services
 

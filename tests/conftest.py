@@ -3,6 +3,7 @@
 import atexit
 import os
 import shutil
+import sys
 import tempfile
 
 import pytest
@@ -46,7 +47,22 @@ def prefect_server():
 def _blank_mlflow(tmp_path_factory):
     from prefect_active.tracking.tracker import Tracker
 
-    return Tracker(tmp_path_factory.mktemp("mlflow"), "blank").folder / "mlflow.db"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        return Tracker(tmp_path_factory.mktemp("mlflow"), "blank").folder / "mlflow.db"
+
+
+@pytest.fixture(scope="session")
+def mlflow_server(_blank_mlflow, tmp_path_factory):
+    """A real server that also keeps the artifacts, as a team's does."""
+    folder, port = tmp_path_factory.mktemp("mlflow-server"), servers.free_port()
+    command = [sys.executable, "-m", "mlflow", "server", "--host", servers.LOOPBACK, "--workers=1"]
+    command += [f"--port={port}", f"--artifacts-destination={folder / 'artifacts'}"]
+    command += [f"--backend-store-uri=sqlite:///{shutil.copy(_blank_mlflow, folder)}"]
+    address = f"http://{servers.LOOPBACK}:{port}"
+    quiet = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
+    with servers.running(command, f"{address}/health", quiet):
+        yield address, folder
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from prefect_active import progress
 from prefect_active.campaign.ledger import Ledger
 from prefect_active.campaign.spelling import loose
-from prefect_active.errors import InputError
+from prefect_active.errors import InputError, without_credentials
 from prefect_active.pools import sources
 from prefect_active.pools.contents import contents
 from prefect_active.pools.files import reading
@@ -38,7 +38,7 @@ def take_stock(ledger: Ledger, pool: Pool, path: Path | str) -> tuple[Pool, Hash
         before = ledger.get("pool")
         if before != state:
             if before is not None:
-                _require_same_items(ledger, before, pool, hashes, path)
+                _require_same_items(ledger, before, pool, hashes, without_credentials(str(path)))
             # Rows that are named by their number can only have been added.
             first = before["size"] if before and pool.ids_are_rows else 0
             if not first:
@@ -68,7 +68,7 @@ def _records(pool: Pool, hashes: Hashes, stamps: list[str] | None, first: int) -
 
 
 def _require_same_items(
-    ledger: Ledger, before: dict[str, Any], pool: Pool, hashes: Hashes, path: Path | str
+    ledger: Ledger, before: dict[str, Any], pool: Pool, hashes: Hashes, path: str
 ) -> None:
     if (before["by_row"], before["kind"]) != (pool.ids_are_rows, pool.kind):
         had = f"{before['kind']} named by {'row number' if before['by_row'] else 'id'}"
@@ -92,8 +92,8 @@ def _report_changed_items(ledger: Ledger, pool: Pool, hashes: Hashes) -> None:
     now = zip(pool.ids, hashes.view(np.int64).tolist(), strict=True)
     changed = [item for item, content in now if known.get(item, content) != content]
     if changed:
-        progress.say(
-            f"Warning: {len(changed)} answered items have changed and keep their labels: "
+        progress.warn(
+            f"{len(changed)} answered items have changed and keep their labels: "
             + ", ".join(changed[:MOST_NAMED])
         )
 

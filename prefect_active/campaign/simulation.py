@@ -51,7 +51,6 @@ class Simulation(Recipe):
 
 
 DEMO = {
-    "experiment": "mnist-demo",
     "embedder": "gradients",
     "strategies": ["auto", "margin", "msarp", "cpqr+dpp", "cpqr", "leverage", "uniform"],
     "seeds": [0, 1, 2],

@@ -11,11 +11,12 @@ from prefect_active.campaign.rounds import Embedding, Labels
 from prefect_active.campaign.spelling import SKIP
 from prefect_active.errors import InputError
 from prefect_active.models import trained
-from prefect_active.models.catalog import load_embedder
+from prefect_active.models.catalog import BUILT_IN, load_embedder
 from prefect_active.models.head import Head
 from prefect_active.models.store import Store
 from prefect_active.pools.images import ImageFiles
 from prefect_active.selectors.arrays import NO_ROWS, Indices, spread_sample
+from prefect_active.selectors.matrices.base import digest
 from prefect_active.selectors.request import Selection
 from prefect_active.selectors.shards import Runner, run_here
 
@@ -72,20 +73,27 @@ class Sitting:
         )
 
     def train(self, embedding: Embedding) -> Head:
-        """The head, which is also saved with its embedder."""
+        """The head, which is also saved with its embedder. The same inputs keep the same one."""
         settings, inputs = self.settings, embedding.inputs(self.labels.classes)
-        previous = trained.saved_head(self.campaign.model_folder, inputs)
-        head = rounds.train(embedding, self.labels, settings.head, settings.head_options, previous)
+        embedder, folder = embedding.embedder, self.campaign.model_folder
+        labels = self.labels.rows, self.labels.values, inputs.features[self.labels.rows]
         described = trained.Description(
             settings.classes,
             self.pool.kind,
-            embedding.embedder.name,
+            embedder.name,
             settings.head,
             settings.head_options,
+            item_shape=list(getattr(self.pool.items, "shape", ())[1:]),
+            embedder_folder=None if embedder.name in BUILT_IN else str(settings.folder),
+            packages=list(embedder.packages),
+            labeled=len(self.labels),
+            trained_on=digest(self.hashes, *labels).hex(),
         )
-        trained.save(
-            self.campaign.model_folder, described, embedding.embedder, inputs.kernel_map, head
-        )
+        head = trained.saved_head(folder, inputs)
+        if head is not None and trained.description(folder) == described:
+            return head  # training on from it would move the weights, and log another model
+        head = rounds.train(embedding, self.labels, settings.head, settings.head_options, head)
+        trained.save(folder, described, embedder, inputs.kernel_map, head)
         return head
 
     def guesses(

@@ -15,14 +15,21 @@ if TYPE_CHECKING:
     from prefect_active.campaign.simulation import Simulation
 
 RESULTS = Path("results")
+ABSOLUTE = "Databricks needs a path, such as /Shared/labels."
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go; a second run adds.")]
 
 
-def demo(out: Out = RESULTS, as_json: AsJson = False) -> None:
+def demo(
+    out: Out = RESULTS,
+    experiment: Annotated[
+        str, typer.Option(help=f"The MLflow experiment. {ABSOLUTE}")
+    ] = "mnist-demo",
+    as_json: AsJson = False,
+) -> None:
     """Compare strategies on MNIST, with no set-up."""
     from prefect_active.campaign.simulation import DEMO, Simulation
 
-    _simulate(Simulation.checked(DEMO, "demo"), out, as_json)
+    _simulate(Simulation.checked(DEMO | {"experiment": experiment}, "demo"), out, as_json)
 
 
 def simulate(
@@ -94,6 +101,10 @@ def reproduce(
         Path | None, typer.Option(metavar="FILE", help="For microarray: GSE10072, or any matrix.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the data and the trials.")] = 0,
+    prefix: Annotated[
+        str,
+        typer.Option("--experiment", help=f"How the MLflow experiments' names start. {ABSOLUTE}"),
+    ] = "paper",
     as_json: AsJson = False,
 ) -> None:
     """Run the experiments of Grigori and Xue's paper."""
@@ -107,8 +118,8 @@ def reproduce(
         with quiet_prefect():
             from prefect_active import flows
 
-            flows.Tracker(out, f"paper-{names[0]}")
-            done = flows.reproduce(names, out, quick, matrix, seed)
+            flows.Tracker(out, f"{prefix}-{names[0]}")
+            done = flows.reproduce(names, out, quick, matrix, seed, prefix)
     if as_json:
         print_json(
             {"experiments": [outcome.document() | {"pictures": paths} for outcome, paths in done]}
@@ -130,12 +141,12 @@ def ui(
     from prefect_active.tracking import location
     from prefect_active.tracking.ui import find_results, serving
 
-    uri, experiment_id = find_results(folder.expanduser())
+    uri, link = find_results(folder.expanduser())
     if location.is_server(uri):
-        print(location.runs_link(uri, experiment_id))
+        print(link(uri))
         return
     progress.say("Starting MLflow...")
     with serving(uri, port) as (address, process):
-        print(location.runs_link(address, experiment_id), flush=True)
+        print(link(address), flush=True)
         progress.say("Press Ctrl+C to stop.")
         raise typer.Exit(process.wait())

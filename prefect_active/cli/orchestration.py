@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 
-from prefect_active.errors import InputError
+from prefect_active.errors import InputError, without_credentials
 
 
 @contextlib.contextmanager
@@ -28,8 +28,6 @@ def quiet_prefect(*, serving: bool = False) -> Iterator[None]:
 def _require_server() -> None:
     from prefect import get_client
     from prefect.settings import get_current_settings
-
-    from prefect_active.tracking.location import without_credentials
 
     if url := get_current_settings().api.url:
         with get_client(sync_client=True) as client:

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from prefect import flow, task
-from prefect.artifacts import create_table_artifact
+from prefect import flow, get_client, task
 from prefect.blocks.system import Secret
+from prefect.runtime import flow_run
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign, RoundRunningError
 from prefect_active.campaign.sitting import Sitting
 from prefect_active.campaign.status import standing_outcome
 from prefect_active.errors import InputError
-from prefect_active.flows import cluster
+from prefect_active.flows import artifacts, cluster
 from prefect_active.flows.policies import RETRIED, STEP
 from prefect_active.labeling import intake
 from prefect_active.labeling.intake import RoundResult
@@ -26,7 +26,17 @@ _select = task(name="select", **STEP)(Sitting.select)
 _log = task(name="log", **STEP)(log_campaign)
 
 
-@flow(name="prefect-active-round", persist_result=False)
+def _run_name() -> str:
+    """After the round that it would select."""
+    folder = Path(flow_run.parameters["folder"])
+    try:
+        campaign = Campaign(folder)
+    except (InputError, OSError):  # the run itself says why
+        return folder.name
+    return f"{campaign.folder.name} round {campaign.ledger.rounds + 1}"
+
+
+@flow(name="prefect-active-round", flow_run_name=_run_name, persist_result=False)
 def run_round(folder: Path) -> RoundResult:
     """Take in the answers, retrain, select the next batch, hand it out, and log to MLflow.
 
@@ -35,10 +45,16 @@ def run_round(folder: Path) -> RoundResult:
     campaign = Campaign(folder)
     try:
         with campaign.exclusive():
-            return _play(campaign)
+            result = _play(campaign)
     except RoundRunningError as error:
         pending = campaign.status().pending
-        return RoundResult(campaign.ledger.rounds, "waiting", [], None, pending, str(error))
+        result = RoundResult(campaign.ledger.rounds, "waiting", [], None, pending, str(error))
+    progress.log.info("Round %d: %s. %s", result.round, result.status, result.reason)
+    if result.status != "selected" and flow_run.id:
+        with get_client(sync_client=True) as client:
+            name = f"{campaign.folder.name} round {result.round} ({result.status})"
+            client.update_flow_run(flow_run.id, name=name)
+    return result
 
 
 def _play(campaign: Campaign) -> RoundResult:
@@ -57,12 +73,8 @@ def _play(campaign: Campaign) -> RoundResult:
         if not trouble:
             _hand_out(campaign)
     finally:
-        _log(campaign, finished=status == "finished")
-    now = campaign.status()
-    counts = {"labeled": now.labeled, "pending": now.pending, "skipped": now.skipped}
-    create_table_artifact(
-        [{"round": result.round, "status": status} | counts], key="prefect-active-round"
-    )
+        logged = _log(campaign, finished=status == "finished")
+    artifacts.publish_round(campaign, result, logged)
     return result
 
 

@@ -1,9 +1,17 @@
-"""How our tasks are cached and retried."""
+"""How our tasks are cached and retried, and how their messages reach Prefect's log."""
 
 import errno
 from typing import Any
 
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext, TaskRunContext
+from prefect.logging.handlers import APILogHandler
+
+from prefect_active import progress
+
+_to_prefect = APILogHandler()
+_to_prefect.addFilter(lambda _: bool(FlowRunContext.get() or TaskRunContext.get()))
+progress.log.addHandler(_to_prefect)
 
 
 def _may_pass(task: Any, task_run: Any, state: Any) -> bool:

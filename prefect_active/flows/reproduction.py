@@ -16,19 +16,23 @@ _measure = task(name="experiment", task_run_name="{name}", **STEP)(run_experimen
 _log = task(name="log", **RETRIED)(paper.log_outcome)
 
 
-@flow(name="prefect-active-reproduce", persist_result=False)
+@flow(name="prefect-active-reproduce", flow_run_name="{prefix}", persist_result=False)
 def reproduce(
     experiments: list[str] | None = None,
     out: Path = Path("results"),
     quick: bool = False,
     matrix: Path | None = None,
     seed: int = 0,
+    prefix: str = "paper",
 ) -> list[tuple[Outcome, list[Path]]]:
-    """Run these experiments, by default all. Gives each outcome with its saved pictures."""
+    """Run these experiments, by default all. Gives each outcome with its saved pictures.
+
+    Each has an MLflow experiment called `prefix`-NAME.
+    """
     done = []
     for name in choose_experiments(experiments, matrix):
         progress.say(f"Running {name}...")
-        tracker = Tracker(out, f"paper-{name}")
+        tracker = Tracker(out, f"{prefix}-{name}")
         outcome = _measure(name, quick, matrix, seed)
         pictures = {f"{name}.png": paper.error_figure(outcome)}
         if outcome.points is not None:

@@ -17,7 +17,8 @@ from prefect_active.campaign.comparison import Comparison
 from prefect_active.campaign.results import Results, Run
 from prefect_active.campaign.rounds import Embedding, Labels
 from prefect_active.campaign.simulation import Simulation, load_data
-from prefect_active.flows import cluster, tasks
+from prefect_active.errors import without_credentials
+from prefect_active.flows import artifacts, cluster, tasks
 from prefect_active.flows.policies import STEP
 from prefect_active.labeling.oracle import Oracle
 from prefect_active.models.catalog import HEADS, load_embedder
@@ -33,14 +34,14 @@ from prefect_active.tracking.tracker import Tracker, flattened
 SMALL_POOL = 10_000
 
 
-@flow(name="prefect-active-simulate", persist_result=False)
+@flow(name="prefect-active-simulate", flow_run_name="{settings.experiment}", persist_result=False)
 def simulate(settings: Simulation, out: Path = Path("results")) -> Results:
     """Run every strategy with every seed, log to MLflow, and save a report in `out`.
 
     If the same simulation was interrupted there, it resumes.
     """
     arena = Arena(settings, out)
-    # Seed by seed, because the MLflow UI starts out showing only the ten newest runs.
+    # Seed by seed, so that the strategies can be compared before all have finished.
     plan = [(strategy, seed) for seed in settings.seeds for strategy in settings.strategies]
     runs = []
     with arena.checkpoint.in_use(), cluster.task_runner(settings.dask) as dask:
@@ -175,7 +176,7 @@ class Arena:
 
     def conclude(self, runs: list[Run]) -> Results:
         settings, tracker = self.settings, self.tracker
-        results = Results(location.without_credentials(tracker.uri), tracker.experiment_id, runs)
+        results = Results(without_credentials(tracker.uri), tracker.experiment_id, runs)
         curves = figures.learning_curves(results, settings.experiment)
         results.pictures.append(figures.save(curves, tracker.folder / "learning-curves.png"))
         if self.data.pool.kind == "images":
@@ -188,12 +189,16 @@ class Arena:
         results.report = figures.unused_path(tracker.folder / "report.html")
         results.report.write_text(page, encoding="utf-8")
         tasks.log_comparison(tracker, comparison, page)
+        link = location.runs_link(tracker.uri, tracker.experiment_id)
         create_table_artifact(
             [
                 last | other
                 for last, other in zip(results.summary(), comparison.table(), strict=True)
             ],
             key="prefect-active-summary",
-            description=f"After {results.budgets[-1]} labels, over {len(settings.seeds)} seeds.",
+            description=f"After {results.budgets[-1]} labels, over {len(settings.seeds)} seeds. "
+            + artifacts.way_to_mlflow(
+                link if location.is_server(tracker.uri) else None, tracker.folder
+            ),
         )
         return results

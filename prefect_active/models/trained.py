@@ -1,7 +1,7 @@
 """A trained model on disk: its embedder and its head, as plain arrays and JSON."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +12,30 @@ from prefect_active.models.catalog import HEADS, load_embedder
 from prefect_active.models.embedder import Embedder
 from prefect_active.models.head import EstimatorHead, Head, LinearHead
 from prefect_active.models.inputs import Inputs, Items, KernelMap
+from prefect_active.models.raw_items import as_pool
 from prefect_active.pools.files import make_folder, replacing
-from prefect_active.pools.images import ImageFiles
-from prefect_active.pools.pool import Pool
 from prefect_active.selectors.arrays import Floats
 from prefect_active.selectors.geometry import Nystrom
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE = "model.npz"
 _EMBEDDER = "embedder/"
 
 
 @dataclass(frozen=True)
 class Description:
+    """Version 1 has the first five, and the version."""
+
     classes: list[str]
     kind: str
     embedder: str
     head: str
     head_options: dict[str, Any]
+    item_shape: list[int] = field(default_factory=list)  # empty for texts and image files
+    embedder_folder: str | None = None  # where a local model or a user's module was found
+    packages: list[str] = field(default_factory=list)  # that the embedder imports
+    labeled: int = 0
+    trained_on: str = ""  # a hash of everything that the weights follow from
     version: int = FORMAT_VERSION
 
 
@@ -58,6 +64,15 @@ def _read(folder: Path) -> tuple[Description, dict[str, Any]]:
             f"This model has format version {described['version']}. Upgrade prefect-active."
         )
     return Description(**described), arrays
+
+
+def description(folder: Path) -> Description | None:
+    """Of the model in `folder`, if there is a sound one in today's format."""
+    try:
+        described = _read(folder)[0]
+    except Exception:  # missing or damaged: the next round trains another
+        return None
+    return described if described.version == FORMAT_VERSION else None
 
 
 def saved_head(folder: Path, inputs: Inputs) -> Head | None:
@@ -91,15 +106,20 @@ class TrainedModel:
         )
 
     def probabilities(self, items: Any) -> Floats:
-        """(n, classes), for texts, paths of images, an array of images, or features."""
-        pool = self._pool(items)
+        """(n, classes), for texts, features, or images as files, bytes, base64 or arrays."""
+        described = self.described
+        on_files = described.version > 1 and not described.item_shape
+        pool = as_pool(items, described.kind, described.item_shape, trained_on_files=on_files)
         if self._embedder is None:
             state = {
                 key.removeprefix(_EMBEDDER): value
                 for key, value in self._arrays.items()
                 if key.startswith(_EMBEDDER)
             }
-            self._embedder = load_embedder(self.described.embedder, pool).restored(state)
+            folder = Path(described.embedder_folder or "")
+            self._embedder = load_embedder(described.embedder, pool, folder).restored(state)
+            if described.version == 1:
+                self._embedder.prepare_as_in_version_1()
         features = self._embedder.embed(pool)
         if features.shape[1] != len(self._kernel_map.axes):
             raise InputError(
@@ -107,15 +127,3 @@ class TrainedModel:
                 f"but the model was trained on {len(self._kernel_map.axes)}."
             )
         return self._head.probabilities(Items(features, self._kernel_map))
-
-    def _pool(self, items: Any) -> Pool:
-        is_list = isinstance(items, list | tuple) and items and isinstance(items[0], str | Path)
-        array = np.array(items, dtype=object) if is_list else np.asarray(items)
-        if array.dtype.kind not in "OUT" or self.described.kind == "features":
-            return Pool(array.astype(float) if array.dtype == object else array)
-        names = array.astype(object).reshape(len(array))
-        return Pool(
-            names
-            if self.described.kind == "texts"
-            else ImageFiles(np.array([*map(Path, names)], object))
-        )

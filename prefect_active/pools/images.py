@@ -4,7 +4,7 @@ import os
 import unicodedata
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,8 +47,10 @@ def list_images(folder: Path, skip: Path | None = None) -> dict[str, Path]:
     return dict(sorted(found.items()))
 
 
-def open_image(path: Path, side: int) -> Image.Image:
+def open_image(path: Path | IO[bytes] | Image.Image, side: int) -> Image.Image:
     """The image upright and in RGB. JPEG decoding may shrink it, but not below `side`."""
+    if isinstance(path, Image.Image):
+        return _as_rgb(ImageOps.exif_transpose(path) or path)
     try:
         Image.init()
         formats = [name for name in FORMATS if name in Image.OPEN]

@@ -1,37 +1,63 @@
-"""A campaign's one MLflow run. The ledger keeps whatever MLflow has not received yet."""
+"""A campaign's MLflow run. The ledger keeps whatever MLflow has not received yet."""
 
-import tempfile
-from pathlib import Path
+import logging
+import traceback
+from dataclasses import dataclass
 from typing import Any
 
-import mlflow.pyfunc
-import numpy as np
-import pandas as pd
+from mlflow.entities import RunTag
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
-from prefect_active.models import trained
-from prefect_active.tracking.tracker import Tracker
+from prefect_active.errors import without_credentials
+from prefect_active.tracking import connection, location, logged_models
+from prefect_active.tracking.logged_models import CAMPAIGN_TAG
+from prefect_active.tracking.packaging import Predictor
+from prefect_active.tracking.tracker import Tracker, flattened
 
-CAMPAIGN_TAG = "prefect_active.campaign"
-MODEL_PATH = "model"
+# Params cannot change, so a change to one of these starts a new run. Tags hold all the settings.
+PARAMS = ("strategy", "embedder", "head", "head_options", "batch_size", "seed")
+SETTING_TAG = "settings."
+SUCCESSOR_TAG = "prefect_active.continued_in"
 
 
-def log_campaign(campaign: Campaign, *, finished: bool = False) -> str | None:
-    """Bring the run up to date, and return its id. Trouble with MLflow is only a warning."""
+@dataclass(frozen=True)
+class Logged:
+    """`link` is None unless MLflow is a server, and `model_uri` until there is a model."""
+
+    run_id: str
+    link: str | None
+    model_uri: str | None
+
+
+def log_campaign(
+    campaign: Campaign, *, finished: bool = False, delivered: bool = False
+) -> Logged | None:
+    """Bring the run up to date. A model whose predictions were `delivered` is kept for longer."""
     try:
-        return _log(campaign, finished)
-    except Exception as error:  # no fault of MLflow's may cost a round
-        cause = str(error).partition("\n")[0]
-        progress.say(f"Warning: not logged to MLflow; the next round will catch up. {cause}")
+        return _log(campaign, finished, delivered)
+    except Exception as error:  # nothing that goes wrong here may cost a round
+        campaign.ledger.put("unlogged", True)
+        cause = connection.first_line(error)
+        if connection.is_outage(error):
+            progress.warn(f"not logged to MLflow; the next round will catch up. {cause}")
+        elif connection.is_refusal(error):
+            progress.warn(f"nothing is logged to MLflow until this is put right. {cause}")
+        else:
+            progress.say(
+                "Error: a fault in prefect-active, not an outage, kept this out of MLflow. The "
+                "labels and the metrics are safe in the ledger. Please report it:\n"
+                + without_credentials(traceback.format_exc()),
+                logging.ERROR,
+            )
         return None
 
 
-def _log(campaign: Campaign, finished: bool) -> str:
+def _log(campaign: Campaign, finished: bool, delivered: bool) -> Logged:
     ledger, tracker = campaign.ledger, Tracker(campaign.folder, campaign.settings.experiment)
     run_id = _open_run(campaign, tracker)
-    logged = ledger.get(f"logged:{run_id}", {"report": 0, "model": None})
-    reports = ledger.reports(after=logged["report"])
+    last = ledger.get(f"logged:{run_id}", {"report": 0})["report"]
+    reports = ledger.reports(after=last)
     # The stored time makes a repeat identical, and MLflow keeps identical rows once.
     tracker.log_metrics(
         run_id, [(step, int(when * 1000), metrics) for _, step, when, metrics in reports]
@@ -39,47 +65,48 @@ def _log(campaign: Campaign, finished: bool) -> str:
     if reports:
         issued = ledger.query("SELECT round, id, audit FROM issued ORDER BY position")
         tracker.log_table(run_id, ["round", "id", "audit"], issued)
-    model = campaign.model_folder / trained.FILE
-    stamp = model.stat().st_mtime_ns if model.exists() else None
-    if stamp != logged["model"] and stamp is not None:
-        _log_model(tracker, run_id, model.parent)
-    tracker.client.update_run(run_id, "FINISHED" if finished else "RUNNING")
-    ledger.put(
-        f"logged:{run_id}",
-        {"report": reports[-1][0] if reports else logged["report"], "model": stamp},
+    model_uri = logged_models.log_model(
+        tracker, run_id, ledger.get("campaign"), campaign.model_folder, delivered
     )
+    tracker.client.update_run(run_id, "FINISHED" if finished else "RUNNING")
+    ledger.put(f"logged:{run_id}", {"report": reports[-1][0] if reports else last})
     ledger.put("unlogged", False)
-    return run_id
+    link = location.runs_link(tracker.uri, tracker.experiment_id, f"/{run_id}")
+    return Logged(run_id, link if location.is_server(tracker.uri) else None, model_uri)
 
 
 def _open_run(campaign: Campaign, tracker: Tracker) -> str:
     """Found by its tag, so that a crash just after creating it cannot lead to a second run."""
-    name = campaign.ledger.get("campaign")
-    found = tracker.client.search_runs([tracker.experiment_id], f"tags.`{CAMPAIGN_TAG}` = '{name}'")
-    if found:
-        return found[0].info.run_id
-    params = campaign.settings.model_dump(exclude={"folder", "version"}, exclude_none=True)
-    return tracker.start_run(campaign.folder.name, params, {CAMPAIGN_TAG: name})
+    name, client = campaign.ledger.get("campaign"), tracker.client
+    values = campaign.settings.model_dump(exclude={"folder", "version"}, exclude_none=True)
+    settings, params = flattened(values), flattened({key: values[key] for key in PARAMS})
+    runs = client.search_runs([tracker.experiment_id], f"tags.`{CAMPAIGN_TAG}` = '{name}'")
+    for run in runs:
+        tracker.bring_home(run.info.artifact_uri, f"{run.info.run_id}/artifacts")
+    if runs and not runs[0].data.params:
+        tracker.log_params(runs[0].info.run_id, params)
+    elif not runs or not params.items() <= runs[0].data.params.items() <= settings.items():
+        runs.insert(
+            0, client.get_run(tracker.start_run(campaign.folder.name, params, {CAMPAIGN_TAG: name}))
+        )
+    current, *earlier = runs
+    for run in earlier:
+        if SUCCESSOR_TAG not in run.data.tags:
+            tracker.end_run(run.info.run_id)
+            client.set_tag(run.info.run_id, SUCCESSOR_TAG, current.info.run_id)
+    _show_settings(client, current, settings)
+    return current.info.run_id
 
 
-def _log_model(tracker: Tracker, run_id: str, folder: Path) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, MODEL_PATH)
-        options = {"data_path": str(folder), "pip_requirements": ["prefect-active"]}
-        mlflow.pyfunc.save_model(str(path), loader_module=__name__, **options)
-        tracker.client.log_artifacts(run_id, str(path), MODEL_PATH)
+def _show_settings(client: Any, run: Any, settings: dict[str, str]) -> None:
+    wanted = {SETTING_TAG + key: value for key, value in settings.items()}
+    if changed := wanted.items() - run.data.tags.items():
+        client.log_batch(run.info.run_id, tags=[RunTag(*pair) for pair in changed])
+    for key in run.data.tags:
+        if key.startswith(SETTING_TAG) and key not in wanted:
+            client.delete_tag(run.info.run_id, key)
 
 
-class _Predictor:
-    def __init__(self, folder: str) -> None:
-        self.model = trained.TrainedModel(folder)
-
-    def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
-        probabilities = self.model.probabilities(model_input)
-        labels = np.array(self.model.described.classes, object)[probabilities.argmax(axis=1)]
-        return pd.DataFrame({"label": labels, "confidence": probabilities.max(axis=1)})
-
-
-def _load_pyfunc(folder: str) -> _Predictor:
+def _load_pyfunc(folder: str) -> Predictor:
     """MLflow calls this. Logged models name this module, so it must stay here."""
-    return _Predictor(folder)
+    return Predictor(folder)

@@ -9,14 +9,14 @@ from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.sitting import Sitting
 from prefect_active.errors import InputError
 from prefect_active.selectors.arrays import Floats
-from prefect_active.tracking.campaigns import MODEL_PATH, log_campaign
+from prefect_active.tracking.campaigns import log_campaign
 
 
 @dataclass(frozen=True)
 class Predicted:
     """For every item: a label, its confidence, and whether a person gave it (confidence 1).
 
-    `model_uri` loads with `mlflow.pyfunc.load_model`; it is None if MLflow was unreachable.
+    `model_uri` loads with `mlflow.pyfunc.load_model`; it is None if MLflow did not get it.
     """
 
     ids: list[str]
@@ -39,12 +39,13 @@ def predict(campaign: Campaign) -> Predicted:
             raise InputError("There are no labels to learn from yet. Run a round and answer it.")
         embedding = sitting.embed()
         labels, confidence = sitting.guesses(embedding, sitting.train(embedding))
-        run_id = log_campaign(campaign, finished=campaign.status().state == "finished")
+        finished = campaign.status().state == "finished"
+        logged = log_campaign(campaign, finished=finished, delivered=True)
     given = np.zeros(len(labels), bool)
     for answers in (sitting.labels, sitting.audit):
         given[answers.rows], confidence[answers.rows] = True, 1
         for row, number in zip(answers.rows.tolist(), answers.values.tolist(), strict=True):
             labels[row] = campaign.settings.classes[number]
     return Predicted(
-        sitting.pool.ids, labels, confidence, given, run_id and f"runs:/{run_id}/{MODEL_PATH}"
+        sitting.pool.ids, labels, confidence, given, logged.model_uri if logged else None
     )

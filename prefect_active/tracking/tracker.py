@@ -1,58 +1,28 @@
 """Runs in MLflow."""
 
 import contextlib
-import logging
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import httpx
-from mlflow import MlflowClient
 from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
 from prefect_active.campaign.results import Round
-from prefect_active.errors import InputError
+from prefect_active.errors import InputError, without_credentials
 from prefect_active.pools.files import make_folder
-from prefect_active.tracking import location
+from prefect_active.tracking import artifact_folders, location
+from prefect_active.tracking.connection import connect
 
 FORMAT_TAG = "prefect_active.format"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INDICES_TABLE = "indices.json"
 INDICES_COLUMNS = ["round", "budget", "order", "index"]
-
-
-def connect(uri: str) -> MlflowClient:
-    """A client that has been shown to work."""
-    for chatty in ("mlflow.store", "mlflow.tracking", "alembic"):
-        logging.getLogger(chatty).setLevel(logging.WARNING)
-    try:
-        if location.is_server(uri):
-            # MLflow's own time-outs would wait minutes for a host that drops packets.
-            _probe(uri)
-        client = MlflowClient(uri)
-        client.search_experiments(max_results=1)
-    except Exception as error:  # every store and driver has errors of its own
-        shown = location.without_credentials(uri)
-        cause = location.without_credentials(str(error)).partition("\n")[0][:300]
-        raise ConnectionError(
-            f"Cannot use MLflow at {shown}: {cause}\n"
-            "Check the server or the file. Without MLFLOW_TRACKING_URI, results go to the folder."
-        ) from error
-    return client
-
-
-def _probe(uri: str) -> None:
-    """Fail quickly on silence alone. Certificates and passwords are MLflow's business."""
-    try:
-        httpx.get(f"{location.without_credentials(uri).rstrip('/')}/health", timeout=5)
-    except httpx.TimeoutException:
-        raise TimeoutError("It does not answer.") from None
-    except httpx.TransportError as error:
-        if "refused" in str(error):
-            raise
+LONGEST_KEY = 230  # MLflow takes 250 characters, and tags put a prefix before the key
+LONGEST_VALUE = 5000
 
 
 class Tracker:
@@ -61,19 +31,28 @@ class Tracker:
     def __init__(self, folder: str | Path, experiment: str) -> None:
         self.folder = make_folder(Path(folder))
         self.uri = location.tracking_uri(self.folder)
+        if location.is_databricks(self.uri) and not experiment.startswith("/"):
+            raise InputError(
+                f"Databricks needs an absolute experiment name, such as /Shared/{experiment}. "
+                "Give it as `experiment` in the settings, or with --experiment."
+            )
         self.client = connect(self.uri)
-        location.follow_move(self.folder)
+        artifact_folders.follow_move(self.folder)
         self._has_table: set[str] = set()
-        self.experiment_id = self._open_experiment(experiment)
+        found = self._open_experiment(experiment)
+        self.experiment_id: str = found.experiment_id
+        self._owns_artifacts = location.is_database(self.uri) and artifact_folders.is_ours(found)
 
-    def _open_experiment(self, name: str) -> str:
+    def _open_experiment(self, name: str) -> Any:
         found = self.client.get_experiment_by_name(name)
         if found is None:
-            # A database would otherwise put artifacts under the working directory.
-            has_own_store = location.is_server(self.uri) or self.uri.startswith("databricks")
-            artifacts = None if has_own_store else location.artifacts_uri(self.folder)
+            place: dict[str, Any] = {}
+            if not (location.is_server(self.uri) or location.is_databricks(self.uri)):
+                # A database would otherwise put artifacts under the working directory.
+                place["artifact_location"] = artifact_folders.root_uri(self.folder)
+                place["tags"] = {artifact_folders.OURS_TAG: "in each run's own folder"}
             try:
-                return self.client.create_experiment(name, artifacts)
+                return self.client.get_experiment(self.client.create_experiment(name, **place))
             except MlflowException:
                 found = self.client.get_experiment_by_name(name)  # another process was first
                 if found is None:
@@ -83,20 +62,27 @@ class Tracker:
                 f"The MLflow experiment {name!r} was deleted, and MLflow keeps its name. Restore "
                 "it, or choose another experiment or output folder."
             )
-        return found.experiment_id
+        return found
+
+    def bring_home(self, stored: str, part: str) -> None:
+        """An experiment that several folders share would put all their artifacts in the first."""
+        if self._owns_artifacts:
+            artifact_folders.bring_home(self.uri, self.folder, stored, part)
 
     def start_run(
         self, name: str, settings: Mapping[str, Any], tags: Mapping[str, Any] | None = None
     ) -> str:
         """A new run with `settings` as its params; nested keys are joined with dots."""
-        tags = {
-            FORMAT_TAG: FORMAT_VERSION,
-            "prefect_active.version": version("prefect-active"),
-            **(tags or {}),
-        }
-        run_id = self.client.create_run(self.experiment_id, tags=tags, run_name=name).info.run_id
+        ours = {FORMAT_TAG: FORMAT_VERSION, "prefect_active.version": version("prefect-active")}
+        # A server takes only text, though SQLite takes anything.
+        texts = {key: str(value) for key, value in {**ours, **(tags or {})}.items()}
+        run = self.client.create_run(self.experiment_id, tags=texts, run_name=name).info
+        self.bring_home(run.artifact_uri, f"{run.run_id}/artifacts")
+        self.log_params(run.run_id, settings)
+        return run.run_id
+
+    def log_params(self, run_id: str, settings: Mapping[str, Any]) -> None:
         self.client.log_batch(run_id, params=[Param(*pair) for pair in flattened(settings).items()])
-        return run_id
 
     @contextlib.contextmanager
     def run(
@@ -161,9 +147,19 @@ class Tracker:
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    """The settings as text, with nested keys joined by dots."""
+    """The settings as MLflow takes them: as text, with nested keys joined by dots."""
     flat: dict[str, str] = {}
     for key, value in settings.items():
-        nested = isinstance(value, Mapping)
-        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": str(value)}
+        name = prefix + _escaped(str(key))
+        if isinstance(value, Mapping):
+            flat |= flattened(value, f"{name}.")
+        else:
+            flat[name[:LONGEST_KEY]] = without_credentials(str(value))[:LONGEST_VALUE]
     return flat
+
+
+def _escaped(key: str) -> str:
+    """A character that MLflow refuses becomes its code, so R&D is R_26D."""
+    is_odd_path = {"", ".", ".."} & set(key.split("/")) or key.startswith("..")
+    refused = r"[^\w :-]" if is_odd_path else r"[^\w .:/-]"
+    return re.sub(refused, lambda found: f"_{ord(found[0]):02X}", key)

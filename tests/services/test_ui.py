@@ -10,21 +10,39 @@ from prefect_active import flows
 pytestmark = pytest.mark.services
 
 
-def test_the_printed_link_opens_on_overlaid_curves(browser, tmp_path, prefect_server):
+def test_the_printed_link_opens_on_a_curve_for_each_strategy(browser, tmp_path, prefect_server):
     features, labels = blobs()
     np.savez(tmp_path / "data.npz", features=features, labels=labels)
+    names = ["auto", "margin", "msarp", "cpqr+dpp", "cpqr", "leverage", "uniform"]
+    settings = {"data": {"source": "data.npz"}, "folder": tmp_path, "rounds": 3, "batch_size": 2}
+    results = flows.simulate(flows.Simulation(strategies=names, seeds=[0, 1], **settings), tmp_path)
     flows.simulate(
-        flows.Simulation(data={"source": "data.npz"}, folder=tmp_path, seeds=[0], rounds=3),
-        tmp_path,
+        flows.Simulation(strategies="auto", seeds=0, head="logistic", **settings), tmp_path
     )
     with subprocess.Popen([*COMMAND, "ui", tmp_path], stdout=subprocess.PIPE, text=True) as process:
         try:
             page = browser.new_context(viewport={"width": 1500, "height": 1000}).new_page()
             page.goto(process.stdout.readline().strip())
-            expect(page.get_by_text("uniform (seed 0)").first).to_be_visible(timeout=60_000)
-            expect(
-                page.locator(".js-plotly-plot").first.locator(".scatterlayer .js-line")
-            ).to_have_count(2 * 2, timeout=60_000)
-            # That is two runs: MLflow draws each one twice, smoothed and as logged.
+            cards = page.get_by_test_id("experiment-view-compare-runs-card")
+            expect(cards.first.locator(".js-line").nth(7)).to_be_attached(timeout=60_000)
+            for at, metric in enumerate(["accuracy", "cssp_error", "nystrom_error"]):
+                expect(cards.nth(at).get_by_role("heading")).to_have_text(metric)
+                assert cards.nth(at).bounding_box()["width"] > (700 if at == 0 else 350)
+            for name in [f"{name} (head graph)" for name in names] + ["auto (head logistic)"]:
+                expect(cards.first.get_by_text(name).first).to_be_attached()
+            colours = cards.first.locator(".js-plotly-plot").evaluate(
+                "plot => plot.data.map(curve => curve.marker?.color)"
+            )
+            opaque = [colour for colour in colours if colour and len(colour) == len("#rrggbb")]
+            assert len(opaque) == len(set(opaque)) == 8
+            drawn = (
+                cards.nth(1)
+                .locator(".js-plotly-plot")
+                .evaluate(
+                    "plot => plot.data.filter(c => c.marker?.color.length == 7).map(curve => curve.y)"
+                )
+            )
+            mean = results.curves("uniform", "cssp_error").mean(axis=0)
+            assert any(np.allclose(curve, mean) for curve in drawn)  # and not smoothed
         finally:
             process.terminate()
