@@ -101,6 +101,7 @@ def test_a_second_round_says_that_one_is_running(tmp_path):
     )
 
 
+@pytest.mark.services
 def test_simulate_prints_one_json_document_on_a_temporary_server(tmp_path):
     features, labels = blobs()
     np.savez(tmp_path / "data.npz", features=features, labels=labels)

@@ -138,6 +138,7 @@ def test_an_interrupted_simulation_resumes_and_a_second_one_adds(
     ]
 
 
+@pytest.mark.services
 def test_cnn_features_change_every_round_and_the_pool_can_run_out(
     tmp_path, with_mlflow, monkeypatch
 ):

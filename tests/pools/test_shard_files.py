@@ -95,9 +95,14 @@ SERVERS = {
     "ftp without MLSD": partial(ftp, without=["MLSD"]),
     "sftp": sftp,
 }
+SLOW = [
+    pytest.param(kind, marks=pytest.mark.services)
+    for kind in SERVERS
+    if kind not in ("http", "ftp")
+]
 
 
-@pytest.mark.parametrize("kind", SERVERS)
+@pytest.mark.parametrize("kind", ["http", "ftp", *SLOW])
 def test_a_shard_is_fetched_again_exactly_when_it_may_have_changed(kind, tmp_path, monkeypatch):
     monkeypatch.setenv("PREFECT_ACTIVE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("HOME", str(tmp_path))  # no keys of the user's

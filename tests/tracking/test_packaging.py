@@ -121,6 +121,7 @@ def test_images_in_any_form(pool, logged, tmp_path):
         model.predict(["absent.png"])
 
 
+@pytest.mark.services
 def test_a_model_with_a_users_embedder_runs_without_this_package(logged, tmp_path):
     campaign = table_campaign(tmp_path, embedder="doubling:embed", head="sklearn.svm:SVC")
     (campaign.folder / "doubling.py").write_text("def embed(batch): return 2 * batch")
