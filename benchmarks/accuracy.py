@@ -20,10 +20,10 @@ from peers import PEERS, peer_select
 from threadpoolctl import threadpool_limits
 
 import prefect_active as pa
-from prefect_active.campaign.comparison import interval
-from prefect_active.labeling.oracle import Oracle
-from prefect_active.models.head import train_head
-from prefect_active.models.inputs import Inputs, Items
+from prefect_active.experiments.comparison import interval
+from prefect_active.experiments.oracle import Oracle
+from prefect_active.models.heads.head import train_head
+from prefect_active.models.heads.inputs import Inputs, Items
 from prefect_active.pools import datasets, sources
 from prefect_active.pools.pool import LabeledPool, Pool
 from prefect_active.pools.table_pools import Layout

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from prefect_active.pools import idx
 from prefect_active.pools.files import cache_folder
+from prefect_active.pools.readers import idx
 
 FASHION = Path("/usr/share/datasets/fashion-mnist")  # Debian's dataset-fashion-mnist
 
@@ -59,8 +59,8 @@ def print_row(*cells):
 def stored_features(name, data):
     """The features and the labels of labelled data. Embeddings are cached."""
     from prefect_active.campaign import rounds
-    from prefect_active.models.catalog import load_embedder
-    from prefect_active.models.store import Store
+    from prefect_active.models.embedders.catalog import load_embedder
+    from prefect_active.models.embedders.store import Store
 
     embedder = load_embedder(name, data.pool)
     embedding = rounds.embed(embedder, data.pool, rounds.Labels(0), 0, Store(cache_folder()))

@@ -6,8 +6,8 @@ import numpy as np
 from common import parser, print_header, print_row, stored_features
 
 from prefect_active.campaign import rounds
-from prefect_active.campaign.comparison import interval, labels_needed
-from prefect_active.models.catalog import load_embedder
+from prefect_active.experiments.comparison import interval, labels_needed
+from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.pools import datasets
 from prefect_active.pools.pool import LabeledPool, Pool
 from prefect_active.selectors.strategies import auto, clustering, herding, uncertain

@@ -68,8 +68,8 @@ def select_once(path, strategy, budget, given):
 
 
 def write_probabilities(path):
-    from prefect_active.models.head import train_head
-    from prefect_active.models.inputs import Inputs, Items
+    from prefect_active.models.heads.head import train_head
+    from prefect_active.models.heads.inputs import Inputs, Items
 
     features, rows = np.load(path, mmap_mode="r"), np.arange(200) * 7
     inputs = Inputs(features, 10)
@@ -103,7 +103,7 @@ def selections(folder, report):
 
 def campaigns(pool, scratch, report):
     from prefect_active.campaign import Campaign
-    from prefect_active.labeling.page import desk
+    from prefect_active.labeling.page import actions
 
     def timed(name, *arguments):
         report(name, 1_000_000, *watched([*COMMAND, *arguments], stderr=subprocess.DEVNULL)[1:])
@@ -147,14 +147,14 @@ def campaigns(pool, scratch, report):
     campaign = Campaign(folder)
 
     def next_item():
-        item = desk.claim(campaign, "me")["items"][0]["id"]
-        desk.answer(campaign, item, "0", "me", item)
+        item = actions.claim(campaign, "me")["items"][0]["id"]
+        actions.answer(campaign, item, "0", "me", item)
 
     report("the page: save an answer, get the next", 1_000_000, seconds(next_item), None)
     report(
         "the page: refresh its panels",
         1_000_000,
-        seconds(lambda: (desk.overview(campaign), desk.history(campaign, None))),
+        seconds(lambda: (actions.overview(campaign), actions.history(campaign, None))),
         None,
     )
     timed("`predict`", "predict", folder)

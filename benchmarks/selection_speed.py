@@ -5,9 +5,9 @@ from common import fashion_pixels, parser, print_header, print_row, seconds
 from peers import peer_select
 
 import prefect_active as pa
-from prefect_active.models.head import train_head
-from prefect_active.models.inputs import Inputs
-from prefect_active.pools import idx
+from prefect_active.models.heads.head import train_head
+from prefect_active.models.heads.inputs import Inputs
+from prefect_active.pools.readers import idx
 
 # Their MaxHerding forms an n×n matrix, so that pair and TypiClust get a pool of 6,000.
 PAIRS = [("auto", "Badge", 60_000), ("badge", "Badge", 60_000), ("coreset", "CoreSet", 60_000)]

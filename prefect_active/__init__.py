@@ -1,7 +1,8 @@
 """Active learning for Prefect: choose what to label next, given everything already labelled."""
 
-from prefect_active.selectors.basis import Basis
 from prefect_active.selectors.factors import interpolation_coefficients, nystrom_factor
+from prefect_active.selectors.linalg.basis import Basis
+from prefect_active.selectors.linalg.projection import conditional_dpp
 from prefect_active.selectors.measures import (
     cssp_error,
     error_bound,
@@ -9,7 +10,6 @@ from prefect_active.selectors.measures import (
     oblique_error,
     optimal_error,
 )
-from prefect_active.selectors.projection import conditional_dpp
 from prefect_active.selectors.registry import register, strategies
 from prefect_active.selectors.request import Request, Selection
 from prefect_active.selectors.selection import select

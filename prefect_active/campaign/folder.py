@@ -16,16 +16,16 @@ from prefect_active.campaign import inventory
 from prefect_active.campaign.configuration import read_yaml
 from prefect_active.campaign.ledger import Ledger
 from prefect_active.campaign.settings import Settings
-from prefect_active.campaign.spelling import SKIP
 from prefect_active.campaign.status import Status, read_status
 from prefect_active.errors import InputError
-from prefect_active.models.catalog import OFFLINE
+from prefect_active.learning.spelling import SKIP
+from prefect_active.models.embedders.catalog import OFFLINE
 from prefect_active.pools import sources
 from prefect_active.pools.files import make_folder, replacing
 from prefect_active.pools.images import ImageFiles, open_image
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.shard_files import is_url
-from prefect_active.selectors.shards import Runner, run_here
+from prefect_active.selectors.linalg.shards import Runner, run_here
 
 SETTINGS_FILE = "campaign.yaml"
 LEDGER_FILE = "ledger.sqlite"

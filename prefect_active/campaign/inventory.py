@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from prefect_active import progress
 from prefect_active.campaign.ledger import Ledger
-from prefect_active.campaign.spelling import loose
 from prefect_active.errors import InputError, without_credentials
+from prefect_active.learning.spelling import loose
 from prefect_active.pools import sources
 from prefect_active.pools.contents import contents
 from prefect_active.pools.files import reading

@@ -9,8 +9,8 @@ from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
-from prefect_active.campaign.spelling import SKIP
 from prefect_active.errors import InputError
+from prefect_active.learning.spelling import SKIP
 
 FORMAT_VERSION = 1
 APPLICATION_ID = 0x50414354  # "PACT"

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from prefect_active.models.embedder import Embedder
-from prefect_active.models.head import Head, train_head
-from prefect_active.models.inputs import Inputs, Items
-from prefect_active.models.spread import embed_in_shards
-from prefect_active.models.store import Store
+from prefect_active.models.embedders.embedder import Embedder
+from prefect_active.models.embedders.spread import embed_in_shards
+from prefect_active.models.embedders.store import Store
+from prefect_active.models.heads.head import Head, train_head
+from prefect_active.models.heads.inputs import Inputs, Items
 from prefect_active.pools.contents import contents
 from prefect_active.pools.pool import LabeledPool, Pool
 from prefect_active.selectors import measures
 from prefect_active.selectors.arrays import NO_ROWS, Floats, Indices
-from prefect_active.selectors.basis import Basis
+from prefect_active.selectors.linalg.basis import Basis
+from prefect_active.selectors.linalg.shards import Runner, Shards, run_here
 from prefect_active.selectors.predictions import Predictions
 from prefect_active.selectors.request import Selection
 from prefect_active.selectors.selection import select
-from prefect_active.selectors.shards import Runner, Shards, run_here
 
 # Beyond these sizes the errors are estimated from samples.
 MOST_MEASURED_ITEMS = 20_000

@@ -15,9 +15,9 @@ from pydantic import (
 )
 
 from prefect_active.campaign.configuration import Section
-from prefect_active.campaign.recipe import Columns, Recipe, Share, StrategyName
-from prefect_active.campaign.spelling import SKIP, loose
+from prefect_active.campaign.shared_settings import Columns, Share, SharedSettings, StrategyName
 from prefect_active.errors import InputError
+from prefect_active.learning.spelling import SKIP, loose
 
 
 def _usable_classes(names: list[str]) -> list[str]:
@@ -59,7 +59,7 @@ class LabelStudio(Section):
     token_block: str | None = None
 
 
-class Settings(Recipe, Columns):
+class Settings(SharedSettings, Columns):
     """`campaign.yaml` explains each setting."""
 
     pool: str

@@ -8,17 +8,17 @@ import numpy as np
 from prefect_active.campaign import rounds, status
 from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.rounds import Embedding, Labels
-from prefect_active.campaign.spelling import SKIP
 from prefect_active.errors import InputError
+from prefect_active.hashing import digest
+from prefect_active.learning.spelling import SKIP
 from prefect_active.models import trained
-from prefect_active.models.catalog import BUILT_IN, load_embedder
-from prefect_active.models.head import Head
-from prefect_active.models.store import Store
+from prefect_active.models.embedders.catalog import BUILT_IN, load_embedder
+from prefect_active.models.embedders.store import Store
+from prefect_active.models.heads.head import Head
 from prefect_active.pools.images import ImageFiles
 from prefect_active.selectors.arrays import NO_ROWS, Indices, spread_sample
-from prefect_active.selectors.matrices.base import digest
+from prefect_active.selectors.linalg.shards import Runner, run_here
 from prefect_active.selectors.request import Selection
-from prefect_active.selectors.shards import Runner, run_here
 
 WATCHED_ITEMS = 2000
 SHOWN_FEATURES = 8

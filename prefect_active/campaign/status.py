@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from prefect_active.campaign.ledger import Ledger
 from prefect_active.campaign.settings import Settings
-from prefect_active.campaign.spelling import SKIP
+from prefect_active.learning.spelling import SKIP
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from prefect_active.cli.orchestration import quiet_prefect
 from prefect_active.cli.output import AsJson, command, print_json, print_table
 
 if TYPE_CHECKING:
-    from prefect_active.campaign.comparison import Comparison
-    from prefect_active.campaign.simulation import Simulation
+    from prefect_active.experiments.comparison import Comparison
+    from prefect_active.experiments.simulation import Simulation
 
 RESULTS = Path("results")
 ABSOLUTE = "Databricks needs a path, such as /Shared/labels."
@@ -27,7 +27,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Compare strategies on MNIST, with no set-up."""
-    from prefect_active.campaign.simulation import DEMO, Simulation
+    from prefect_active.experiments.simulation import DEMO, Simulation
 
     _simulate(Simulation.checked(DEMO | {"experiment": experiment}, "demo"), out, as_json)
 
@@ -38,13 +38,13 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run strategies and seeds on labelled data."""
-    from prefect_active.campaign.simulation import Simulation
+    from prefect_active.experiments.simulation import Simulation
 
     _simulate(Simulation.read(config), out, as_json)
 
 
 def _simulate(settings: "Simulation", out: Path, as_json: bool) -> None:
-    from prefect_active.campaign.comparison import Comparison
+    from prefect_active.experiments.comparison import Comparison
 
     progress.say(f"Loading {settings.data.source} and starting Prefect...")
     with quiet_prefect():
@@ -108,7 +108,7 @@ def reproduce(
     as_json: AsJson = False,
 ) -> None:
     """Run the experiments of Grigori and Xue's paper."""
-    from prefect_active.campaign import reproduction
+    from prefect_active.experiments import reproduction
 
     names = reproduction.choose_experiments([experiment] if experiment else None, matrix)
     if matrix and "microarray" in names:

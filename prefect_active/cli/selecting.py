@@ -8,10 +8,10 @@ import typer
 
 import prefect_active as pa
 from prefect_active import progress
-from prefect_active.campaign.recipe import Columns
+from prefect_active.campaign.shared_settings import Columns
 from prefect_active.cli import options
 from prefect_active.cli.output import AsJson, print_json, print_table
-from prefect_active.models.catalog import plain_features
+from prefect_active.models.embedders.catalog import plain_features
 from prefect_active.pools import id_lists, sources
 from prefect_active.selectors import registry
 

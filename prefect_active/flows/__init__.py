@@ -10,25 +10,25 @@ os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
 
 if TYPE_CHECKING:
     from prefect_active.campaign.rounds import Labels
-    from prefect_active.campaign.simulation import Simulation
+    from prefect_active.experiments.oracle import Oracle
+    from prefect_active.experiments.simulation import Simulation
     from prefect_active.flows.campaigns import run_round
     from prefect_active.flows.reproduction import reproduce
     from prefect_active.flows.schedules import serve
     from prefect_active.flows.simulation import simulate
     from prefect_active.flows.tasks import embed, evaluate, label, load, log, select, train
-    from prefect_active.labeling.oracle import Oracle
     from prefect_active.pools.pool import Pool
     from prefect_active.tracking.predictions import predict
     from prefect_active.tracking.tracker import Tracker
 
 # Loaded on first use, so that a scheduled round does not pay for plotting and simulations.
 _HOMES = {
-    "Labels": "campaign.rounds",
-    "Oracle": "labeling.oracle",
+    "Labels": "learning.answers",
+    "Oracle": "experiments.oracle",
     "Pool": "pools.pool",
-    "Simulation": "campaign.simulation",
+    "Simulation": "experiments.simulation",
     "Tracker": "tracking.tracker",
-    "predict": "tracking.predictions",
+    "predict": "flows.predictions",
     "reproduce": "flows.reproduction",
     "run_round": "flows.campaigns",
     "serve": "flows.schedules",

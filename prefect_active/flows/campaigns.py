@@ -16,7 +16,7 @@ from prefect_active.flows.policies import RETRIED, STEP
 from prefect_active.labeling import intake
 from prefect_active.labeling.intake import RoundResult
 from prefect_active.pools.shard_folders import dask_runner
-from prefect_active.selectors.shards import run_here
+from prefect_active.selectors.linalg.shards import run_here
 from prefect_active.tracking.campaigns import log_campaign
 
 _embed = task(name="embed", **RETRIED)(Sitting.embed)

@@ -6,7 +6,7 @@ from prefect import flow, task
 from prefect.artifacts import create_table_artifact
 
 from prefect_active import progress
-from prefect_active.campaign.reproduction import Outcome, choose_experiments, run_experiment
+from prefect_active.experiments.reproduction import Outcome, choose_experiments, run_experiment
 from prefect_active.flows.policies import RETRIED, STEP
 from prefect_active.tracking import figures
 from prefect_active.tracking import reproduction as paper

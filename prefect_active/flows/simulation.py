@@ -12,18 +12,19 @@ from prefect.utilities.annotations import quote
 from threadpoolctl import threadpool_limits
 
 from prefect_active import progress
-from prefect_active.campaign.checkpoint import Checkpoint
-from prefect_active.campaign.comparison import Comparison
-from prefect_active.campaign.results import Results, Run
 from prefect_active.campaign.rounds import Embedding, Labels
-from prefect_active.campaign.simulation import Simulation, load_data
 from prefect_active.errors import without_credentials
+from prefect_active.experiments.checkpoint import Checkpoint
+from prefect_active.experiments.comparison import Comparison
+from prefect_active.experiments.oracle import Oracle
+from prefect_active.experiments.results import Results, Run
+from prefect_active.experiments.simulation import Simulation, load_data
 from prefect_active.flows import artifacts, cluster, tasks
 from prefect_active.flows.policies import STEP
-from prefect_active.labeling.oracle import Oracle
-from prefect_active.models.catalog import HEADS, load_embedder
-from prefect_active.models.head import Head, make_estimator
-from prefect_active.models.store import Store
+from prefect_active.models.embedders.catalog import load_embedder
+from prefect_active.models.embedders.store import Store
+from prefect_active.models.heads import HEADS
+from prefect_active.models.heads.head import Head, make_estimator
 from prefect_active.pools.contents import contents
 from prefect_active.pools.files import cache_folder
 from prefect_active.selectors.arrays import Floats

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from prefect import task
 
-from prefect_active.campaign import rounds, simulation
-from prefect_active.campaign.comparison import Comparison
-from prefect_active.campaign.results import Round
+from prefect_active.campaign import rounds
 from prefect_active.campaign.rounds import Embedding, Labels
 from prefect_active.errors import InputError
+from prefect_active.experiments import simulation
+from prefect_active.experiments.comparison import Comparison
+from prefect_active.experiments.results import Round
 from prefect_active.flows.policies import RETRIED, STEP
-from prefect_active.models.catalog import load_embedder
-from prefect_active.models.embedder import Embedder
-from prefect_active.models.head import Head
-from prefect_active.models.store import Store
+from prefect_active.models.embedders.catalog import load_embedder
+from prefect_active.models.embedders.embedder import Embedder
+from prefect_active.models.embedders.store import Store
+from prefect_active.models.heads.head import Head
 from prefect_active.pools.pool import LabeledPool, Pool
 from prefect_active.selectors.arrays import Indices
 from prefect_active.selectors.request import Selection

@@ -1,4 +1,4 @@
-"""Who answers: a simulated oracle, sheets, the page, Label Studio."""
+"""Who answers: sheets, imports, the page, Label Studio."""
 
 from prefect_active.labeling.imports import Imported, add_labels, import_labels
 

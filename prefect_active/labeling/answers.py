@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from prefect_active.campaign.folder import Campaign
-from prefect_active.campaign.spelling import SKIP, loose
 from prefect_active.errors import InputError, unknown_name
+from prefect_active.learning.spelling import SKIP, loose
 
 Cell = tuple[str, str, str]  # where it stands, the id as written, the label as written
 

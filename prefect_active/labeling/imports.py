@@ -9,11 +9,14 @@ from typing import Any
 
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
-from prefect_active.labeling import sheets, studio_rules
+from prefect_active.labeling import sheets
 from prefect_active.labeling.answers import Classes, UnknownIdError, resolve
+from prefect_active.labeling.studio import rules
 from prefect_active.pools.files import make_folder, replacing
-from prefect_active.pools.tables import as_text, json_objects, parse_table, read_bytes
-from prefect_active.pools.text_files import decode
+from prefect_active.pools.readers.delimited import decode
+from prefect_active.pools.readers.formats import parse_table, read_bytes
+from prefect_active.pools.readers.json_lines import json_objects
+from prefect_active.pools.readers.table import as_text
 
 COPIES = "imports"
 
@@ -91,14 +94,14 @@ def _read(
     votes = _studio_votes(data, source, id_column, classes)
     if votes is None:
         return sheets.read_answers(campaign, data, source, id_column), []
-    result = studio_rules.tally(votes, classes)
+    result = rules.tally(votes, classes)
     cells = [(f"the task of {item!r}", item, label) for item, label in result.answers.items()]
     return resolve(campaign, source, cells), result.problems
 
 
 def _studio_votes(
     data: bytes, source: str, id_column: str | None, classes: Classes
-) -> studio_rules.Votes | None:
+) -> rules.Votes | None:
     """None if this is no Label Studio export."""
     is_packed = data.startswith((b"PK", b"PAR1"))
     sample = data.replace(b"\0", b"")
@@ -106,12 +109,12 @@ def _studio_votes(
         return {}
     if not is_packed and re.match(rb"[^\w\[{]*[\[{]", sample) and b'"annotations"' in sample:
         tasks = [task for _, task in json_objects(decode(data, source), source)]
-        if studio_rules.is_full_export(tasks):
-            return studio_rules.votes_in_tasks(tasks, id_column, source)
+        if rules.is_full_export(tasks):
+            return rules.votes_in_tasks(tasks, id_column, source)
     if is_packed or b"annotation_id" in sample:
         table = None
         with contextlib.suppress(InputError):  # the reader of sheets reports it
             table = parse_table(data, source, ["annotation_id", "id", "label"])
-        if table is not None and studio_rules.is_flat_export(table):
-            return studio_rules.votes_in_table(table, id_column, classes)
+        if table is not None and rules.is_flat_export(table):
+            return rules.votes_in_table(table, id_column, classes)
     return None

@@ -64,8 +64,8 @@ def exchange_with_studio(
     section = campaign.settings.label_studio
     if section is None:
         return None
-    from prefect_active.labeling.studio import Studio
-    from prefect_active.labeling.studio_client import Client, UnreachableError
+    from prefect_active.labeling.studio.client import Client, UnreachableError
+    from prefect_active.labeling.studio.tasks import Studio
 
     try:
         with contextlib.closing(Client(section.url, token())) as client:

@@ -1,7 +1,6 @@
 """Sheets: written for each batch, and read again where they lie."""
 
 import contextlib
-import hashlib
 import json
 import re
 from collections.abc import Collection, Mapping
@@ -9,11 +8,13 @@ from pathlib import Path
 
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
+from prefect_active.hashing import digest
 from prefect_active.labeling import spreadsheets
 from prefect_active.labeling.answers import resolve
 from prefect_active.pools.files import make_folder
-from prefect_active.pools.tables import Table, parse_table, read_bytes
-from prefect_active.pools.text_files import UnknownEncodingError
+from prefect_active.pools.readers.delimited import UnknownEncodingError
+from prefect_active.pools.readers.formats import parse_table, read_bytes
+from prefect_active.pools.readers.table import Table
 
 FOLDER = "sheets"
 SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -67,7 +68,7 @@ def write_sheet(campaign: Campaign) -> Path | None:
 
 
 def fingerprint(data: bytes) -> str:
-    return hashlib.blake2b(data, digest_size=12).hexdigest()
+    return digest(data, size=12).hex()
 
 
 def origin_of(sheet: Path) -> str:

@@ -8,10 +8,14 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from prefect_active.errors import InputError
-from prefect_active.selectors import checks
 from prefect_active.selectors.arrays import Floats, row_blocks
-from prefect_active.selectors.matrices.build import KernelChoice
-from prefect_active.selectors.matrices.distances import KERNELS, kernel_function, median_distance
+from prefect_active.selectors.linalg import checks
+from prefect_active.selectors.linalg.matrices.build import KernelChoice
+from prefect_active.selectors.linalg.matrices.radial import (
+    KERNELS,
+    kernel_function,
+    median_distance,
+)
 from prefect_active.selectors.selection import select
 
 

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from prefect_active.errors import InputError
-from prefect_active.models.catalog import HEADS, load_embedder
-from prefect_active.models.embedder import Embedder
-from prefect_active.models.head import EstimatorHead, Head, LinearHead
-from prefect_active.models.inputs import Inputs, Items, KernelMap
+from prefect_active.models.embedders.catalog import load_embedder
+from prefect_active.models.embedders.embedder import Embedder
+from prefect_active.models.heads import HEADS
+from prefect_active.models.heads.head import EstimatorHead, Head, LinearHead
+from prefect_active.models.heads.inputs import Inputs, Items, KernelMap
 from prefect_active.models.raw_items import as_pool
 from prefect_active.pools.files import make_folder, replacing
 from prefect_active.selectors.arrays import Floats
-from prefect_active.selectors.geometry import Nystrom
+from prefect_active.selectors.geometry.distances import Nystrom
 
 FORMAT_VERSION = 2
 FILE = "model.npz"

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from prefect_active.errors import InputError
 from prefect_active.pools.files import reading
 from prefect_active.pools.pool import LabeledPool, Pool
-from prefect_active.selectors import checks
+from prefect_active.selectors.linalg import checks
 
 ITEM_NAMES = ("features", "images", "x")
 LABEL_NAMES = ("labels", "y")

@@ -1,21 +1,21 @@
 """A number for each item that changes whenever the item does."""
 
-import hashlib
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prefect_active import progress
+from prefect_active.hashing import digest
 from prefect_active.pools.files import reading
 from prefect_active.pools.images import ImageFiles
 from prefect_active.pools.pool import Pool
 from prefect_active.selectors.arrays import Floats
-from prefect_active.selectors.shards import scan
+from prefect_active.selectors.linalg.shards import scan
 
 
 def _hashed(data: bytes) -> int:
-    return int.from_bytes(hashlib.blake2b(data, digest_size=8).digest(), "little")
+    return int.from_bytes(digest(data, size=8), "little")
 
 
 def file_content(path: Path) -> int:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from prefect_active.pools import idx
 from prefect_active.pools.files import cache_folder
 from prefect_active.pools.pool import LabeledPool, Pool
+from prefect_active.pools.readers import idx
 
 BUNDLED = "mnist-5k"
 TORCHVISION = {"mnist": "MNIST", "fashion-mnist": "FashionMNIST"}

@@ -9,8 +9,8 @@ from prefect_active.errors import InputError
 from prefect_active.pools.arrays import read_array
 from prefect_active.pools.files import read_text
 from prefect_active.pools.pool import Pool
-from prefect_active.selectors import checks
 from prefect_active.selectors.arrays import Indices
+from prefect_active.selectors.linalg import checks
 
 _HEADERS = {"id", "ids", "index", "indices", "row", "rows"}
 

@@ -1,7 +1,6 @@
 """A folder of .npy or Parquet shards, local or at an fsspec URL, as one pool."""
 
 import contextlib
-import hashlib
 import tempfile
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from prefect_active.errors import InputError, without_credentials
+from prefect_active.hashing import digest
 from prefect_active.pools import arrays
 from prefect_active.pools.files import cache_folder, make_folder, replacing
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.shard_files import ShardFile, list_shards
 from prefect_active.pools.table_pools import Layout, read_table_pool
 from prefect_active.selectors.arrays import Floats
-from prefect_active.selectors.shards import Load, Runner, Shards, run_here
+from prefect_active.selectors.linalg.shards import Load, Runner, Shards, run_here
 
 
 class Loader:
@@ -94,10 +94,7 @@ def _items(shard: ShardFile, layout: Layout) -> Floats:
 
 
 def _kept(shard: ShardFile, layout: Layout) -> Path:
-    place, version = (
-        hashlib.blake2b(repr(key).encode(), digest_size=12).hexdigest()
-        for key in ((shard.folder, shard.path, layout), shard.version)
-    )
+    place, version = digest(shard.folder, shard.path, layout).hex(), digest(shard.version).hex()
     return make_folder(cache_folder() / "shards-2" / place) / f"{version}.npy"
 
 

@@ -14,7 +14,7 @@ from prefect_active.pools.shard_files import is_shard_folder, is_url
 from prefect_active.pools.shard_folders import read_shards
 from prefect_active.pools.table_pools import Layout, read_labeled_table, read_table_pool
 from prefect_active.selectors.arrays import Indices
-from prefect_active.selectors.shards import Runner, run_here
+from prefect_active.selectors.linalg.shards import Runner, run_here
 
 
 def _is_array(path: Path) -> bool:

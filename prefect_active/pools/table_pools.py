@@ -7,9 +7,10 @@ import numpy as np
 
 from prefect_active import progress
 from prefect_active.errors import InputError
-from prefect_active.pools.numbers import looks_numeric, parse_numbers
 from prefect_active.pools.pool import LabeledPool, Pool
-from prefect_active.pools.tables import Table, folded, read_table
+from prefect_active.pools.readers.formats import read_table
+from prefect_active.pools.readers.numbers import looks_numeric, parse_numbers
+from prefect_active.pools.readers.table import Table, folded
 from prefect_active.selectors.arrays import Floats
 
 # The empty name is the index that pandas and R write.

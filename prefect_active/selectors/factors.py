@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from prefect_active.selectors.arrays import Floats, Indices
-from prefect_active.selectors.basis import as_basis, space_of
-from prefect_active.selectors.matrices.build import KernelChoice
+from prefect_active.selectors.linalg.basis import as_basis, space_of
+from prefect_active.selectors.linalg.matrices.build import KernelChoice
 from prefect_active.selectors.measures import chosen_rows, kernel_matrix
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from prefect_active.errors import InputError
-from prefect_active.selectors import checks
 from prefect_active.selectors.arrays import Floats, Indices, spread_sample
-from prefect_active.selectors.basis import Basis, Space, as_basis, space_of
-from prefect_active.selectors.matrices.base import Features, Matrix
-from prefect_active.selectors.matrices.build import KernelChoice
-from prefect_active.selectors.sketch import distances_to
+from prefect_active.selectors.linalg import checks
+from prefect_active.selectors.linalg.basis import Basis, Space, as_basis, space_of
+from prefect_active.selectors.linalg.matrices.base import Features, Matrix
+from prefect_active.selectors.linalg.matrices.build import KernelChoice
+from prefect_active.selectors.linalg.sketch import distances_to
 
 
 def cssp_error(features: Any, indices: Any) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from prefect_active.selectors.arrays import Floats, Indices
-from prefect_active.selectors.shards import scan, view
+from prefect_active.selectors.linalg.shards import scan, view
 
 
 class Predictions:

@@ -1,6 +1,5 @@
 """Strategies by name: ours, those of other packages, and NAME+dpp."""
 
-import importlib
 import inspect
 import re
 import warnings
@@ -10,9 +9,21 @@ from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
 from prefect_active.errors import InputError, unknown_name
-from prefect_active.selectors.request import Request
+from prefect_active.selectors.request import Request, Strategy
+from prefect_active.selectors.strategies import (
+    auto,
+    clustering,
+    dpp,
+    greedy,
+    herding,
+    independent,
+    pivoted,
+    spreading,
+    swapping,
+    uncertain,
+    uncertainty,
+)
 
-Strategy = Callable[[Request], Any]
 _Function = TypeVar("_Function", bound=Strategy)
 
 ENTRY_POINT_GROUP = "prefect_active.selectors"
@@ -20,7 +31,15 @@ THEN_DPP = "+dpp"
 # Any name takes the suffix; these are the combinations that the paper proposes.
 LISTED_WITH_DPP = ("uniform", "cpqr", "leverage")
 
-_strategies: dict[str, Strategy] = {}
+_BUILT_IN: tuple[Strategy, ...] = (
+    *(auto.auto, uncertain.uncertain_dpp, uncertain.uncertain_nuclear),
+    *(dpp.arp, dpp.msarp, dpp.volume, independent.leverage, independent.uniform),
+    *(pivoted.cpqr, pivoted.greedy_cholesky, pivoted.rpcholesky, swapping.srrqr),
+    *(greedy.nuclear, greedy.osinsky, greedy.stewart, uncertainty.entropy, uncertainty.margin),
+    *(clustering.typiclust, herding.maxherding, herding.uherding),
+    *(spreading.badge, spreading.coreset),
+)
+_strategies = {strategy.__name__.replace("_", "-"): strategy for strategy in _BUILT_IN}
 _broken: dict[str, str] = {}
 
 
@@ -32,8 +51,6 @@ def register(name: str) -> Callable[[_Function], _Function]:
         )
 
     def decorate(function: _Function) -> _Function:
-        if not function.__module__.startswith("prefect_active."):
-            _load_built_in()
         # The same definition may run again, as a notebook cell does.
         if _origin(_strategies.get(name, function)) != _origin(function):
             raise InputError(
@@ -49,13 +66,8 @@ def _origin(function: Strategy) -> str:
     return f"{function.__module__}.{getattr(function, '__qualname__', type(function).__name__)}"
 
 
-def _load_built_in() -> None:
-    importlib.import_module("prefect_active.selectors.strategies")
-
-
 @cache
 def _load_all() -> None:
-    _load_built_in()
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         try:
             loaded = entry.load()
@@ -76,7 +88,6 @@ def strategies() -> list[str]:
 
 def find(name: str) -> Strategy:
     """The strategy called `name`."""
-    _load_built_in()
     first = str(name).removesuffix(THEN_DPP)
     if first not in _strategies:
         _load_all()

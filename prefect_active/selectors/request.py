@@ -1,5 +1,6 @@
 """What a strategy is asked, and what a selection returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from prefect_active.selectors.arrays import Floats, Indices
-from prefect_active.selectors.basis import Basis
+from prefect_active.selectors.linalg.basis import Basis
 from prefect_active.selectors.predictions import Predictions
 
 
@@ -75,3 +76,6 @@ class Selection:
     regularization: float = 0.0
     error: float | None = None
     notes: tuple[str, ...] = ()
+
+
+Strategy = Callable[[Request], Any]

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from prefect_active.errors import InputError
-from prefect_active.selectors import checks, registry
+from prefect_active.selectors import registry
 from prefect_active.selectors.arrays import NO_ROWS, Indices, Seed
-from prefect_active.selectors.basis import as_basis
-from prefect_active.selectors.matrices.build import KernelChoice
+from prefect_active.selectors.linalg import checks
+from prefect_active.selectors.linalg.basis import as_basis
+from prefect_active.selectors.linalg.matrices.build import KernelChoice
 from prefect_active.selectors.predictions import Predictions
 from prefect_active.selectors.request import Request, Selection
 from prefect_active.selectors.tolerance import select_to_tolerance

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from prefect_active.errors import InputError
-from prefect_active.selectors.frame import Frame
-from prefect_active.selectors.matrices.base import Features
+from prefect_active.selectors.linalg.frame import Frame
+from prefect_active.selectors.linalg.matrices.base import Features
+from prefect_active.selectors.linalg.projection import sample_projection
+from prefect_active.selectors.linalg.sketch import Sketch
 from prefect_active.selectors.measures import relative_error
-from prefect_active.selectors.projection import sample_projection
 from prefect_active.selectors.request import Request, Selection
-from prefect_active.selectors.sketch import Sketch
-from prefect_active.selectors.stage import Stage
+from prefect_active.selectors.strategies.stage import Stage
 
 BLOCK = 10
 

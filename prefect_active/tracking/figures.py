@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from prefect_active.campaign.results import HEADLINE_METRICS, Results
+from prefect_active.experiments.results import HEADLINE_METRICS, Results
 from prefect_active.selectors.arrays import Floats
 
 # Okabe and Ito's palette, which stays distinct under colour blindness, and three more.

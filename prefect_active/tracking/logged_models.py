@@ -1,6 +1,5 @@
 """A campaign's models in MLflow. Each is logged once and never changes; old ones are deleted."""
 
-import hashlib
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from mlflow.models import Model
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from prefect_active import progress
+from prefect_active.hashing import digest
 from prefect_active.models import trained
 from prefect_active.tracking import connection, packaging
 from prefect_active.tracking.tracker import Tracker, flattened
@@ -28,17 +28,17 @@ def log_model(
     described = trained.description(folder)
     if described is None:
         return None
-    digest = hashlib.blake2b((folder / trained.FILE).read_bytes(), digest_size=16).hexdigest()
+    content = digest((folder / trained.FILE).read_bytes()).hex()
     models = _campaigns_models(tracker, campaign)
     for model in models:
         tracker.bring_home(model.artifact_location, f"models/{model.model_id}/artifacts")
     same = [
         model.model_id
         for model in models
-        if (model.tags.get(DIGEST_TAG), model.source_run_id) == (digest, run_id)
+        if (model.tags.get(DIGEST_TAG), model.source_run_id) == (content, run_id)
         and model.status == "READY"
     ]
-    tags = {CAMPAIGN_TAG: campaign, DIGEST_TAG: digest}
+    tags = {CAMPAIGN_TAG: campaign, DIGEST_TAG: content}
     model_id = same[0] if same else _create(tracker, run_id, folder, described, tags)
     if delivered:
         tracker.client.set_logged_model_tags(model_id, {DELIVERED_TAG: "true"})

@@ -22,7 +22,7 @@ from PIL import Image
 
 from prefect_active.errors import InputError
 from prefect_active.models import trained
-from prefect_active.models.catalog import is_pretrained
+from prefect_active.models.embedders.catalog import is_pretrained
 
 LOADER = "prefect_active_loader"
 # What loading a model imports, beyond the needs of its embedder and head.

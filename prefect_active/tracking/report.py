@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from prefect_active.campaign.comparison import Comparison
+from prefect_active.experiments.comparison import Comparison
 
 _HEAD = """<!doctype html>
 <html lang="en">

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from prefect_active.campaign.reproduction import Outcome
+from prefect_active.experiments.reproduction import Outcome
 from prefect_active.tracking.figures import line_styles, plain, tidy
 from prefect_active.tracking.tracker import Tracker
 

@@ -11,8 +11,8 @@ from typing import Any
 from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
-from prefect_active.campaign.results import Round
 from prefect_active.errors import InputError, without_credentials
+from prefect_active.experiments.results import Round
 from prefect_active.pools.files import make_folder
 from prefect_active.tracking import artifact_folders, location
 from prefect_active.tracking.connection import connect

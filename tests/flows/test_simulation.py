@@ -13,7 +13,7 @@ from users import blobs, wait_for
 import prefect_active as pa
 from prefect_active import flows
 from prefect_active.campaign import rounds
-from prefect_active.campaign.simulation import load_data
+from prefect_active.experiments.simulation import load_data
 from prefect_active.pools.datasets import bundled_mnist
 
 pytestmark = pytest.mark.usefixtures("prefect_server")

@@ -3,7 +3,7 @@ import pytest
 from truth import gaussian, squared_oblique_error, volume_distribution, with_singular_values
 
 import prefect_active as pa
-from prefect_active.selectors.matrices.dense import Dense
+from prefect_active.selectors.linalg.matrices.dense import Dense
 from prefect_active.selectors.tolerance import fixed_precision_frame
 
 FEATURES = with_singular_values(200, np.exp(-0.5 * np.arange(80)))

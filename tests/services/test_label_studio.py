@@ -16,7 +16,8 @@ from users import CLASSES, ROOT, digit_images, edit_settings, write_csv
 from prefect_active import flows, servers
 from prefect_active.campaign import Campaign
 from prefect_active.errors import InputError
-from prefect_active.labeling import add_labels, import_labels, studio_client
+from prefect_active.labeling import add_labels, import_labels
+from prefect_active.labeling.studio import client as studio_client
 
 pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
 EMAIL, PASSWORD, TOKEN = "tester@example.com", secrets.token_hex(8), secrets.token_hex(20)

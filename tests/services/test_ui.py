@@ -39,7 +39,7 @@ def test_the_printed_link_opens_on_a_curve_for_each_strategy(browser, tmp_path, 
                 cards.nth(1)
                 .locator(".js-plotly-plot")
                 .evaluate(
-                    "plot => plot.data.filter(c => c.marker?.color.length == 7).map(curve => curve.y)"
+                    "plot => plot.data.filter(c => c.marker?.color.length == 7).map(c => c.y)"
                 )
             )
             mean = results.curves("uniform", "cssp_error").mean(axis=0)

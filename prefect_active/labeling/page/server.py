@@ -19,7 +19,7 @@ from pydantic import BaseModel, Field
 from prefect_active import progress, servers
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
-from prefect_active.labeling.page import desk
+from prefect_active.labeling.page import actions
 from prefect_active.labeling.page.guard import Guard
 from prefect_active.labeling.page.runner import Runner
 from prefect_active.labeling.previews import preview
@@ -62,7 +62,7 @@ def make_app(folder: Path, token: str, runner: Runner) -> Guard:
     @app.exception_handler(InputError)
     def refuse(request: Request, error: InputError) -> Response:
         return JSONResponse(
-            {"detail": str(error)}, 409 if isinstance(error, desk.RefusedAnswerError) else 400
+            {"detail": str(error)}, 409 if isinstance(error, actions.RefusedAnswerError) else 400
         )
 
     @app.exception_handler(OSError)
@@ -71,22 +71,22 @@ def make_app(folder: Path, token: str, runner: Runner) -> Guard:
 
     @app.get("/api/overview")
     def overview(campaign: Campaign = current) -> Any:
-        return desk.overview(campaign) | {"runner": runner.state()}
+        return actions.overview(campaign) | {"runner": runner.state()}
 
     @app.post("/api/claim")
     def claim(body: Claim, campaign: Campaign = current) -> Any:
-        return desk.claim(campaign, body.holder, body.release)
+        return actions.claim(campaign, body.holder, body.release)
 
     @app.post("/api/answer")
     def answer(body: Answer, campaign: Campaign = current) -> Any:
-        desk.answer(campaign, body.id, body.label, body.holder, body.receipt)
+        actions.answer(campaign, body.id, body.label, body.holder, body.receipt)
         return {"saved": True}
 
     @app.get("/api/history")
     def history(
         before: Annotated[int | None, Query(ge=1, lt=2**62)] = None, campaign: Campaign = current
     ) -> Any:
-        return desk.history(campaign, before)
+        return actions.history(campaign, before)
 
     @app.get("/api/image")
     def image(

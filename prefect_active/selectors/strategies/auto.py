@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from prefect_active.selectors import geometry
 from prefect_active.selectors.arrays import Floats, Indices, row_blocks
-from prefect_active.selectors.covering import cover, refine
+from prefect_active.selectors.geometry.coverage import cover, refine
+from prefect_active.selectors.geometry.distances import directions, similarities, typical_distance
+from prefect_active.selectors.geometry.neighbours import Graph
 from prefect_active.selectors.picks import Picks
 from prefect_active.selectors.predictions import margin_uncertainty
-from prefect_active.selectors.samples import components, coverage
-from prefect_active.selectors.stage import Stage, staged
+from prefect_active.selectors.strategies.samples import components, coverage
+from prefect_active.selectors.strategies.stage import Stage, staged
 
 WORKING_SET = 4500
 PICKS_FROM_A_SAMPLE = 500
@@ -26,17 +27,16 @@ BALANCE = 0.6
 OWN_DOUBT = 0.3
 
 
-@staged("auto")
+@staged()
 def auto(stage: Stage) -> None:
     """The default: cover the rows that the model is likely to get wrong, favouring rare classes."""
     picks, count = stage.picks, int(np.clip(2 * stage.classes, 64, 128))
     coordinates, spread = components(stage, count, WHITENING)
-    directions = partial(geometry.directions, spread=spread)
     while picks.missing:
         before, chosen = picks.missing, picks.chosen
         counts = _class_counts(stage, chosen)
         rows, multiplicity = _working_set(stage, counts)
-        points = directions(coordinates(rows))
+        points = directions(coordinates(rows), spread)
         doubt, rarity = _doubt_and_rarity(stage, rows, points, counts)
         doubt **= _sharpness(counts)
         budget = (
@@ -45,9 +45,9 @@ def auto(stage: Stage) -> None:
             else min(picks.missing, PICKS_FROM_A_SAMPLE)
         )
         per_class = (len(chosen) + budget) / (stage.classes if stage.classes > 1 else 10)
-        width = WIDTH * geometry.typical_distance(points) * min((per_class / 10) ** -NARROWING, 1.8)
-        kernel = geometry.similarities(points, points, width)
-        covered = coverage(points, directions(coordinates(chosen)), width)
+        width = WIDTH * typical_distance(points) * min((per_class / 10) ** -NARROWING, 1.8)
+        kernel = similarities(points, points, width)
+        covered = coverage(points, directions(coordinates(chosen), spread), width)
         draft = Picks(len(rows), budget, np.flatnonzero(picks.closed[rows]))
         weights, appeal = multiplicity * doubt * rarity, doubt**OWN_DOUBT
         cover(kernel, weights, covered, draft, appeal)
@@ -126,9 +126,9 @@ def _doubt_and_rarity(
         doubt, rarity = map(np.concatenate, zip(*parts, strict=True))
         return doubt + 1e-4, rarity
     if len(rows) == stage.matrix.size and stage.matrix.size <= WORKING_SET:
-        graph = stage.space.remembered(("graph", points.shape), partial(geometry.Graph, points))
+        graph = stage.space.remembered(("graph", points.shape), partial(Graph, points))
     else:
-        graph = geometry.Graph(points)
+        graph = Graph(points)
     probabilities = stage.probabilities(rows)
     guesses, voters = probabilities.argmax(axis=1), np.flatnonzero(np.isin(rows, stage.selected))
     sources = np.zeros(probabilities.shape, np.float32)

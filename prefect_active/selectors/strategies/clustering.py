@@ -3,10 +3,11 @@
 import numpy as np
 import scipy
 
-from prefect_active.selectors import geometry
 from prefect_active.selectors.arrays import Floats, Indices
-from prefect_active.selectors.samples import dense_points, uniform_samples
-from prefect_active.selectors.stage import Stage, staged
+from prefect_active.selectors.geometry.distances import squared_distances
+from prefect_active.selectors.geometry.neighbours import nearest
+from prefect_active.selectors.strategies.samples import dense_points, uniform_samples
+from prefect_active.selectors.strategies.stage import Stage, staged
 
 SAMPLE = 10_000
 MOST_CLUSTERS = 1000
@@ -14,7 +15,7 @@ SMALLEST_CLUSTER = 3
 NEIGHBOURS = 20
 
 
-@staged("typiclust")
+@staged()
 def typiclust(stage: Stage) -> None:
     """The most typical row of each of the largest clusters that have no label yet."""
     matrix = dense_points(stage)
@@ -45,7 +46,7 @@ def _by_typicality(points: Floats, members: Indices) -> list[int]:
     if len(members) < 2:
         return members.tolist()
     count = 1 + min(NEIGHBOURS, max(len(members) // 2, 2))
-    distances = geometry.nearest(points[members], points[members], count)[1]
+    distances = nearest(points[members], points[members], count)[1]
     return members[np.argsort(-np.sqrt(distances).sum(axis=1), kind="stable")].tolist()
 
 
@@ -56,7 +57,7 @@ def _assign(points: Floats, centres: Floats) -> Indices:
 def _k_means(points: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Lloyd's iteration from greedy k-means++. SciPy's seeding is quadratic in `count`."""
     seeds, lengths = [int(rng.integers(len(points)))], np.vecdot(points, points)
-    nearest = geometry.pair_distances(points[seeds], points)[0]
+    nearest = squared_distances(points[seeds], points)[0]
     while len(seeds) < count and nearest.sum() > 1e-6 * lengths.sum():
         cumulative = np.cumsum(nearest, dtype=float)
         trials = np.searchsorted(cumulative, (1 - rng.random(6)) * cumulative[-1])

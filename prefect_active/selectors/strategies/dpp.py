@@ -3,12 +3,12 @@
 import numpy as np
 
 from prefect_active.selectors.arrays import Floats, Indices
-from prefect_active.selectors.matrices.sparse import DIRECT_ORDER, Sparse
-from prefect_active.selectors.projection import narrowest_null_space, sample_projection
-from prefect_active.selectors.stage import Stage, staged
+from prefect_active.selectors.linalg.matrices.sparse import DIRECT_ORDER, Sparse
+from prefect_active.selectors.linalg.projection import narrowest_null_space, sample_projection
+from prefect_active.selectors.strategies.stage import Stage, staged
 
 
-@staged("msarp")
+@staged()
 def msarp(stage: Stage) -> None:
     """Multi-stage adaptive randomized pivoting: the DPP conditioned on the rows already chosen."""
     frame = stage.frame(len(stage.selected) + stage.budget)
@@ -19,7 +19,7 @@ def msarp(stage: Stage) -> None:
     sample_projection(frame, stage.picks, stage.rng, stage.space.leverage_bounds(len(null)))
 
 
-@staged("arp")
+@staged()
 def arp(stage: Stage) -> None:
     """Adaptive randomized pivoting; it continues on the residual of the rows already chosen."""
     space = stage.residual_space("ARP")
@@ -27,7 +27,7 @@ def arp(stage: Stage) -> None:
     sample_projection(frame, stage.picks, stage.rng, space.leverage_bounds(frame.width))
 
 
-@staged("volume")
+@staged()
 def volume(stage: Stage) -> None:
     """Volume sampling: the exact k-DPP, conditioned on the rows already chosen."""
     features = stage.residual_space("Volume sampling").matrix.features(stage.budget)

@@ -4,16 +4,16 @@ import numpy as np
 import scipy
 
 from prefect_active.selectors.arrays import Floats, Indices, blocks_of, squared_norms
-from prefect_active.selectors.matrices.base import Features
-from prefect_active.selectors.matrices.dense import Dense
-from prefect_active.selectors.ratios import Rule, Step, orthogonalized, pick_by_ratio
-from prefect_active.selectors.sketch import distances_to
-from prefect_active.selectors.stage import Stage, staged
+from prefect_active.selectors.linalg.matrices.base import Features
+from prefect_active.selectors.linalg.matrices.dense import Dense
+from prefect_active.selectors.linalg.ratios import Rule, Step, orthogonalized, pick_by_ratio
+from prefect_active.selectors.linalg.sketch import distances_to
+from prefect_active.selectors.strategies.stage import Stage, staged
 
 _NO_VECTORS = np.empty((2, 0))
 
 
-@staged("nuclear", deterministic=True)
+@staged(deterministic=True)
 def nuclear(stage: Stage) -> None:
     """Nuclear maximisation: always the row that lowers the error the most."""
     features, picks = stage.features().in_double(), stage.picks
@@ -41,7 +41,7 @@ class _Nuclear(Rule):
         return Step(np.vstack([direction, image]), _NO_VECTORS, float(direction @ image))
 
 
-@staged("osinsky", deterministic=True)
+@staged(deterministic=True)
 def osinsky(stage: Stage) -> None:
     """Osinsky's derandomized ARP; it continues on the residual of the rows already chosen."""
     space = stage.residual_space("Osinsky's method")
@@ -90,7 +90,7 @@ class _Osinsky(Rule):
         )
 
 
-@staged("stewart", deterministic=True)
+@staged(deterministic=True)
 def stewart(stage: Stage) -> None:
     """Stewart's pivoting: always the row that keeps the chosen rows best conditioned."""
     features, picks = stage.features().in_double(), stage.picks

@@ -3,19 +3,17 @@
 import numpy as np
 
 from prefect_active.selectors.arrays import Indices
-from prefect_active.selectors.projection import NEGLIGIBLE
-from prefect_active.selectors.registry import register
+from prefect_active.selectors.linalg.projection import NEGLIGIBLE
 from prefect_active.selectors.request import Request
-from prefect_active.selectors.stage import Stage, staged
+from prefect_active.selectors.strategies.stage import Stage, staged
 
 
-@register("uniform")
 def uniform(request: Request) -> Indices:
     """Uniformly at random among the rows that are left."""
     return request.rng.choice(request.candidates, request.budget, replace=False)
 
 
-@staged("leverage")
+@staged()
 def leverage(stage: Stage) -> None:
     """In proportion to the leverage scores of the leading directions, without replacement."""
     scores = stage.frame(len(stage.selected) + stage.budget).leverage()

@@ -4,18 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from prefect_active.selectors import geometry
 from prefect_active.selectors.arrays import Floats, Indices, largest, row_blocks, squared_norms
+from prefect_active.selectors.geometry.distances import squared_distances
+from prefect_active.selectors.linalg.shards import scan, view
 from prefect_active.selectors.picks import Picks
-from prefect_active.selectors.samples import dense_points, uniform_samples
-from prefect_active.selectors.shards import scan, view
-from prefect_active.selectors.stage import Stage, staged
+from prefect_active.selectors.strategies.samples import dense_points, uniform_samples
+from prefect_active.selectors.strategies.stage import Stage, staged
 
 SHORTLIST = 1024
 MOST_GRADIENT_ENTRIES = 2**24
 
 
-@staged("coreset")
+@staged()
 def coreset(stage: Stage) -> None:
     """Greedy k-centre: always the row farthest from its nearest chosen row (Sener and Savarese)."""
     matrix, picks, size = dense_points(stage), stage.picks, stage.matrix.size
@@ -42,7 +42,7 @@ def coreset(stage: Stage) -> None:
 def _to_nearest(origin: Floats, centres: Floats, block: Floats) -> Floats:
     block = block - origin
     parts = (centres[part] for part in row_blocks(len(centres), len(block)))
-    return np.min([geometry.pair_distances(block, part).min(axis=1) for part in parts], axis=0)
+    return np.min([squared_distances(block, part).min(axis=1) for part in parts], axis=0)
 
 
 def _pick_farthest(points: Floats, distances: Floats, rows: Indices, picks: Picks) -> None:
@@ -56,7 +56,7 @@ def _pick_farthest(points: Floats, distances: Floats, rows: Indices, picks: Pick
     distances[rows] = np.maximum(remaining, 0) * (distances[rows] >= np.finfo(float).tiny)
 
 
-@staged("badge")
+@staged()
 def badge(stage: Stage) -> None:
     """k-means++ on the gradients of a last layer, for each row's likeliest class (Ash et al.)."""
     points = dense_points(stage)

@@ -4,15 +4,15 @@ import numpy as np
 import scipy
 
 from prefect_active.selectors.arrays import Floats, Indices, largest, row_blocks
-from prefect_active.selectors.matrices.base import Matrix
+from prefect_active.selectors.linalg.matrices.base import Matrix
+from prefect_active.selectors.linalg.pivoting import greedy_pivots
 from prefect_active.selectors.picks import Picks
-from prefect_active.selectors.pivoting import greedy_pivots
-from prefect_active.selectors.stage import Stage, staged
+from prefect_active.selectors.strategies.stage import Stage, staged
 
 SHORTLIST = 256
 
 
-@staged("srrqr", deterministic=True)
+@staged(deterministic=True)
 def srrqr(stage: Stage) -> None:
     """Strong rank-revealing QR: cpqr, then swaps of new rows while the volume grows enough."""
     matrix, fixed, factor = stage.matrix, stage.selected, stage.request.swap_factor

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from prefect_active.selectors import geometry
 from prefect_active.selectors.arrays import Floats
-from prefect_active.selectors.frame import Frame
+from prefect_active.selectors.geometry.distances import Nystrom, map_sizes, unit_rows
+from prefect_active.selectors.linalg.frame import Frame
+from prefect_active.selectors.linalg.pivoting import sample_pivots
+from prefect_active.selectors.linalg.projection import narrowest_null_space, sample_projection
+from prefect_active.selectors.linalg.ridge import Ridge
 from prefect_active.selectors.picks import Picks
-from prefect_active.selectors.pivoting import sample_pivots
-from prefect_active.selectors.projection import narrowest_null_space, sample_projection
-from prefect_active.selectors.ridge import Ridge
-from prefect_active.selectors.samples import components, uniform_samples
-from prefect_active.selectors.stage import Stage, staged
+from prefect_active.selectors.strategies.samples import components, uniform_samples
+from prefect_active.selectors.strategies.stage import Stage, staged
 
 SAMPLE = 10_000
 NOISE = 0.05
@@ -20,18 +20,18 @@ NOISE = 0.05
 
 def _kernel_features(stage: Stage) -> Iterator[tuple[Floats, Floats, Floats, Picks]]:
     """Z for a sample and for the chosen rows, the sample's uncertainty, and its picks."""
-    count, landmarks = geometry.map_sizes(stage.classes)
+    count, landmarks = map_sizes(stage.classes)
     points, _ = components(stage, count)
     for rows, picks in uniform_samples(stage, SAMPLE):
         sample = points(rows)
-        nystrom = geometry.Nystrom.fit(sample, landmarks)
+        nystrom = Nystrom.fit(sample, landmarks)
         mapped, chosen = (
             nystrom(part).astype(float) for part in (sample, points(stage.picks.chosen))
         )
         yield mapped, chosen, stage.uncertainty(rows), picks
 
 
-@staged("uncertain-dpp")
+@staged()
 def uncertain_dpp(stage: Stage) -> None:
     """The conditional DPP on kernel features, each row scaled by its uncertainty cubed."""
     for mapped, chosen, uncertainty, picks in _kernel_features(stage):
@@ -42,7 +42,7 @@ def uncertain_dpp(stage: Stage) -> None:
         # Chosen rows have almost no uncertainty left, so they are conditioned on unscaled.
         known = chosen @ weights
         null = narrowest_null_space(
-            geometry.unit_rows(known).astype(float)[:, : len(known) + picks.missing], picks.missing
+            unit_rows(known).astype(float)[:, : len(known) + picks.missing], picks.missing
         )
         stage.basis_width, before = len(null), picks.closed.copy()
         sample_projection(Frame(scaled, weights[:, : len(null)] @ null), picks, stage.rng)
@@ -54,7 +54,7 @@ def uncertain_dpp(stage: Stage) -> None:
             stage.note("The kernel's rank ran out: rows were picked by their ridge residual.")
 
 
-@staged("uncertain-nuclear")
+@staged()
 def uncertain_nuclear(stage: Stage) -> None:
     """Nuclear maximisation on kernel features: the row that most lowers the uncertain variance."""
     stage.regularization = NOISE

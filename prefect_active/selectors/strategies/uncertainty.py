@@ -7,17 +7,14 @@ import scipy
 
 from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.predictions import margin_uncertainty
-from prefect_active.selectors.registry import register
 from prefect_active.selectors.request import Request
 
 
-@register("margin")
 def margin(request: Request) -> Indices:
     """The rows whose two likeliest classes are closest (Scheffer et al. 2001)."""
     return _most(margin_uncertainty, request)
 
 
-@register("entropy")
 def entropy(request: Request) -> Indices:
     """The rows whose predictions have the most entropy."""
     return _most(lambda probabilities: scipy.special.entr(probabilities).sum(axis=1), request)

@@ -5,8 +5,8 @@ import pytest
 from users import blobs
 
 import prefect_active as pa
-from prefect_active.models.head import train_head
-from prefect_active.models.inputs import Inputs
+from prefect_active.models.heads.head import train_head
+from prefect_active.models.heads.inputs import Inputs
 from prefect_active.selectors.strategies import auto
 
 

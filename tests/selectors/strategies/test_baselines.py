@@ -6,7 +6,7 @@ from truth import SIGNIFICANCE, gaussian, greedy, p_value, sequential_distributi
 from users import blobs
 
 import prefect_active as pa
-from prefect_active.selectors import geometry
+from prefect_active.selectors.geometry.distances import typical_distance
 from prefect_active.selectors.strategies import herding, spreading
 
 FEATURES = gaussian(80, 6)
@@ -78,7 +78,7 @@ def test_uncertain_nuclear_follows_its_formula():
     kernel = np.exp(
         -1.5
         * cdist(FEATURES, FEATURES, "sqeuclidean")
-        / geometry.typical_distance(FEATURES - FEATURES.mean(axis=0))
+        / typical_distance(FEATURES - FEATURES.mean(axis=0))
     )
 
     def loss(rows):

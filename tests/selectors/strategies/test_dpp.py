@@ -15,7 +15,7 @@ from truth import (
 )
 
 import prefect_active as pa
-from prefect_active.selectors.matrices import dense
+from prefect_active.selectors.linalg.matrices import dense
 
 FEATURES = gaussian(7, 5)
 

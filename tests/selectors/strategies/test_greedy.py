@@ -12,7 +12,7 @@ from truth import (
 )
 
 import prefect_active as pa
-from prefect_active.selectors import ratios
+from prefect_active.selectors.linalg import ratios
 
 LOSSES = {
     "nuclear": lambda matrix, rows: np.sum(residual(matrix, rows) ** 2),

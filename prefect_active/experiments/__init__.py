@@ -1,0 +1,1 @@
+"""Simulations, their oracle and their comparison, and the paper's reproduction."""

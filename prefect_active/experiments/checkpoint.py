@@ -1,0 +1,51 @@
+"""The finished rounds of a simulation, kept until it ends so that it can resume."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from prefect_active.errors import InputError
+from prefect_active.experiments.results import Round, Run
+from prefect_active.hashing import digest
+from prefect_active.pools.files import make_folder, replacing
+
+# In the folder's name, so another version's checkpoints are simply not found.
+FORMAT_FOLDER = "unfinished-1"
+
+
+class Checkpoint:
+    """A file for each run. `identity` is everything that the results depend on."""
+
+    def __init__(self, out: Path, identity: bytes) -> None:
+        name = digest(identity, size=10).hex()
+        self.folder = make_folder(out / f".{FORMAT_FOLDER}" / name)
+
+    def _path(self, strategy: str, seed: int) -> Path:
+        return self.folder / f"{strategy}-{seed}.json"
+
+    def read(self, strategy: str, seed: int) -> Run | None:
+        try:
+            values = json.loads(self._path(strategy, seed).read_bytes())
+            return Run(**values | {"rounds": [Round(**done) for done in values["rounds"]]})
+        except (OSError, ValueError):
+            return None
+
+    def write(self, run: Run) -> None:
+        with replacing(self._path(run.strategy, run.seed)) as file:
+            file.write(json.dumps(asdict(run)).encode())
+
+    @contextlib.contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Hold the checkpoint. It is cleared if the block ends without an error."""
+        try:
+            lock = FileLock(self.folder / "lock").acquire(timeout=0)
+        except Timeout:
+            raise InputError("The same simulation is already running into this folder.") from None
+        with lock:
+            yield
+            for path in self.folder.glob("*.json"):
+                path.unlink()

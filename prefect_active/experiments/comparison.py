@@ -1,0 +1,91 @@
+"""How the strategies of a simulation compare. Runs with the same seed are paired."""
+
+import numpy as np
+from scipy import stats
+
+from prefect_active.experiments.results import Results, Run
+from prefect_active.selectors.arrays import Floats
+
+METRIC = "balanced_accuracy"
+BASELINE = "uniform"
+
+
+def labels_needed(budgets: list[int], curve: Floats, target: float) -> float:
+    """Where the curve first reaches `target`, interpolated between rounds; infinite if never."""
+    reached = np.flatnonzero(curve >= target)
+    if not len(reached):
+        return np.inf
+    pair = slice(max(reached[0] - 1, 0), reached[0] + 1)
+    return float(np.interp(target, curve[pair], budgets[pair]))
+
+
+def interval(values: Floats) -> tuple[float, float]:
+    """The mean, and the half-width of its 95% Student interval (NaN for a single value)."""
+    if len(values) < 2:
+        return float(values.mean()), np.nan
+    half = stats.t.ppf(0.975, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values))
+    return float(values.mean()), float(half)
+
+
+class Comparison:
+    """Without a `target`, it is the balanced accuracy that the baseline reached with every seed."""
+
+    def __init__(self, results: Results, target: float | None = None) -> None:
+        self.results = results
+        self.curves = {name: results.curves(name, METRIC) for name in results.strategies}
+        self.has_baseline = BASELINE in self.curves
+        reference = [self.curves[BASELINE]] if self.has_baseline else self.curves.values()
+        self.target = target or float(min(curves.max(axis=1).min() for curves in reference))
+
+    def areas(self, strategy: str) -> Floats:
+        """For each seed, the area under the learning curve: the mean over the rounds."""
+        return self.curves[strategy].mean(axis=1)
+
+    def needed(self, strategy: str) -> Floats:
+        budgets = self.results.budgets
+        return np.array(
+            [labels_needed(budgets, curve, self.target) for curve in self.curves[strategy]]
+        )
+
+    def saved(self, strategy: str) -> Floats:
+        """A lower bound where the baseline missed the target; −∞ where the strategy did."""
+        return np.minimum(self.needed(BASELINE), self.results.budgets[-1]) - self.needed(strategy)
+
+    def metrics(self, run: Run) -> dict[str, float]:
+        """One run's share of the comparison. What was not reached is left out."""
+        at = [other.seed for other in self.results.runs if other.strategy == run.strategy].index(
+            run.seed
+        )
+        found = {"area_under_curve": self.areas(run.strategy)[at]}
+        found["labels_to_target"] = self.needed(run.strategy)[at]
+        if self.has_baseline:
+            found["labels_saved"] = self.saved(run.strategy)[at]
+        return {name: float(value) for name, value in found.items() if np.isfinite(value)}
+
+    def table(self) -> list[dict[str, str]]:
+        """Means over seeds with 95% intervals; paired ones for the differences."""
+        rows = []
+        for strategy, curves in self.curves.items():
+            needed = self.needed(strategy)
+            missed = f"missed in {np.isinf(needed).sum()} of {len(needed)}"
+            row = {
+                "Strategy": strategy,
+                "Balanced accuracy": _cell(100 * curves[:, -1], ".1f"),
+                "Area under curve": _cell(100 * self.areas(strategy), ".1f"),
+                f"Labels to {self.target:.1%}": _cell(needed, ".0f") or missed,
+            }
+            if self.has_baseline:
+                gain = _cell(100 * (self.areas(strategy) - self.areas(BASELINE)), "+.1f")
+                saved = _cell(self.saved(strategy), "+.0f")
+                saved = f"≥ {saved}" if saved and np.isinf(self.needed(BASELINE)).any() else saved
+                row["Area vs uniform"] = "" if strategy == BASELINE else gain
+                row["Labels saved"] = "" if strategy == BASELINE else saved
+            rows.append(row)
+        return rows
+
+
+def _cell(values: Floats, form: str) -> str:
+    if not np.isfinite(values).all():
+        return ""
+    mean, half = interval(values)
+    return f"{mean:{form}}" + ("" if np.isnan(half) else f" ± {half:{form.lstrip('+')}}")

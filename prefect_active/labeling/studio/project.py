@@ -1,0 +1,135 @@
+"""Finding, creating and setting up the Label Studio project that belongs to a campaign."""
+
+import re
+from typing import Any
+from xml.etree import ElementTree
+
+from prefect_active.campaign.folder import Campaign
+from prefect_active.errors import InputError
+from prefect_active.labeling.studio.client import Client, NotFoundError
+
+MODEL_VERSION = "prefect-active"
+MARK = "prefect-active campaign "
+KEEPS_SETUP = " (own set-up)"
+_REMEDY = (
+    "The labels collected so far are safe. Create an empty project and put its number in "
+    "label_studio.project."
+)
+
+
+def data_field(campaign: Campaign) -> str:
+    return "image" if campaign.ledger.get("pool")["kind"] == "images" else "text"
+
+
+class Project:
+    """A number alone proves nothing: a reinstalled server counts from 1 again.
+
+    So the project's description carries the campaign's mark.
+    """
+
+    def __init__(self, campaign: Campaign, client: Client, chosen: int | None) -> None:
+        self.campaign, self.ledger, self.client = campaign, campaign.ledger, client
+        self._chosen, self._key = chosen, f"studio:{client.url}"
+        self._mark = MARK + self.ledger.get("campaign")
+
+    @property
+    def number(self) -> int | None:
+        return self._chosen or self.ledger.get(self._key)
+
+    def open(self) -> int:
+        """The number of the campaign's project, which is then ready for tasks."""
+        number = self.number
+        project = None if number is None else self._fetch(number)
+        if project is None or not self._is_ours(project):
+            marked = None if self._chosen else self._search()
+            if marked is None and number is not None:
+                raise InputError(f"{self._why_not(number, project)} {_REMEDY}")
+            project = self._fetch((marked or self._create())["id"])
+        self._configure(project)
+        if not self._chosen:
+            self.ledger.put(self._key, project["id"])
+        self.ledger.put(f"{self._key}/{project['id']}/created", project["created_at"])
+        return project["id"]
+
+    def _fetch(self, number: int) -> Any:
+        try:
+            return self.client.request("GET", f"/api/projects/{number}/")
+        except NotFoundError:
+            self.client.request("GET", "/api/projects/", page_size=1)  # a wrong address fails here
+            return None
+
+    def _search(self) -> Any:
+        projects = self.client.pages("/api/projects/", "results", "count")
+        return next((found for found in projects if self._mark in _description(found)), None)
+
+    def _is_ours(self, project: dict[str, Any]) -> bool:
+        if MARK in _description(project):
+            return self._mark in _description(project)
+        created = self.ledger.get(f"{self._key}/{project['id']}/created")
+        if created == project["created_at"]:  # someone has rewritten the description
+            return True
+        return bool(self._chosen) and (created is None or not project.get("task_number"))
+
+    def _why_not(self, number: int, project: Any) -> str:
+        if project is None:
+            return (
+                f"Label Studio has no project {number} (404): it was deleted, or the token is "
+                "another organisation's."
+            )
+        name = f"Label Studio's project {number}, {project.get('title')!r},"
+        if MARK in _description(project):
+            return f"{name} belongs to another campaign. Was the server reinstalled?"
+        return (
+            f"{name} lacks this campaign's mark. Was the server reinstalled? If the project is "
+            f"the right one, add {self._mark!r} to its description."
+        )
+
+    def _create(self) -> Any:
+        values = {"title": f"{self.campaign.folder.name[:40]} (active)", "description": self._mark}
+        values["model_version"] = MODEL_VERSION
+        return self.client.request("POST", "/api/projects/", values | self._setup())
+
+    def _setup(self) -> dict[str, Any]:
+        view, field = ElementTree.Element("View"), data_field(self.campaign)
+        shape = {"maxWidth": "480px", "width": "100%", "zoom": "true"} if field == "image" else {}
+        ElementTree.SubElement(view, field.title(), shape, name="item", value=f"${field}")
+        classes = self.campaign.settings.classes
+        if len(classes) > 12:
+            ElementTree.SubElement(view, "Filter", name="filter", toName="label", minlength="1")
+        choices = ElementTree.SubElement(
+            view, "Choices", name="label", toName="item", choice="single", showInline="true"
+        )
+        for name in classes:
+            if re.search(r"\$\w", name):
+                raise InputError(
+                    f"Label Studio would read the $ in the class {name!r} as a variable."
+                )
+            ElementTree.SubElement(choices, "Choice", value=name)
+        return {
+            "label_config": ElementTree.tostring(view, "unicode"),
+            "show_collab_predictions": self.campaign.settings.show_guess,
+        }
+
+    def _configure(self, project: dict[str, Any]) -> None:
+        """Mark the project, set up a blank one, and give our own set-up the classes added since."""
+        description, config = _description(project), project.get("parsed_label_config") or {}
+        is_marked = self._mark in description
+        is_users = self._mark + KEEPS_SETUP in description if is_marked else bool(config)
+        changes = {}
+        if not is_marked:
+            changes["description"] = f"{description}\n{self._mark}{KEEPS_SETUP * is_users}".strip()
+        control = config.get("label", {})
+        has_classes = set(self.campaign.settings.classes) <= set(control.get("labels", []))
+        if not has_classes or control.get("to_name") != ["item"]:
+            if is_users:
+                raise InputError(
+                    f"Label Studio's project {project['id']} needs this labelling set-up, or none: "
+                    + self._setup()["label_config"][:2000]
+                )
+            changes |= self._setup()
+        if changes:
+            self.client.request("PATCH", f"/api/projects/{project['id']}/", changes)
+
+
+def _description(project: dict[str, Any]) -> str:
+    return project.get("description") or ""

@@ -1,0 +1,111 @@
+"""Classifier heads: from features and a few labels to class probabilities."""
+
+import pkgutil
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from prefect_active.errors import InputError
+from prefect_active.models.heads import HEADS, check_head_name
+from prefect_active.models.heads.graph import fit_with_graph
+from prefect_active.models.heads.inputs import Inputs, Items
+from prefect_active.models.heads.logistic import PLAIN_PENALTY, fit_logistic, softmax
+from prefect_active.selectors.arrays import Floats, Indices
+
+
+class Head(ABC):
+    """A trained classifier. A class that has no label yet gets probability 0."""
+
+    def __init__(self, classes: int, seen: Indices) -> None:
+        self.classes = classes
+        self.seen = seen
+
+    @abstractmethod
+    def among_seen(self, items: Items) -> Floats:
+        """(n, len(seen))."""
+
+    def probabilities(self, items: Items) -> Floats:
+        """(n, classes)."""
+        result = np.zeros((len(items.features), self.classes), np.float32)
+        result[:, self.seen] = self.among_seen(items) if len(self.seen) > 1 else 1
+        return result
+
+
+class LinearHead(Head):
+    """A softmax of the kernel features."""
+
+    def __init__(self, classes: int, seen: Indices, weights: Floats) -> None:
+        super().__init__(classes, seen)
+        self.weights = weights
+
+    def among_seen(self, items: Items) -> Floats:
+        return softmax(items.mapped @ self.weights)
+
+
+class EstimatorHead(Head):
+    """A scikit-learn classifier, trained on the features as they are."""
+
+    def __init__(
+        self, classes: int, features: Floats, labels: Indices, name: str, options: Mapping[str, Any]
+    ) -> None:
+        seen, numbers = np.unique(labels, return_inverse=True)
+        super().__init__(classes, seen)
+        self.features, self.labels = features, labels  # a stored model is refitted, not unpickled
+        self.estimator = make_estimator(name, options)
+        if len(seen) > 1:
+            try:
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "The number of unique classes")
+                    self.estimator.fit(features, numbers)
+            except ValueError as error:
+                raise InputError(f"The head {name!r} cannot be trained: {error}") from error
+
+    def among_seen(self, items: Items) -> Floats:
+        if hasattr(self.estimator, "predict_proba"):
+            return self.estimator.predict_proba(items.features)
+        if hasattr(self.estimator, "decision_function"):
+            scores = self.estimator.decision_function(items.features)
+            return softmax(scores if scores.ndim == 2 else np.column_stack([-scores, scores]) / 2)
+        return self.estimator.predict(items.features)[:, None] == np.arange(len(self.seen))
+
+
+def make_estimator(name: str, options: Mapping[str, Any]) -> Any:
+    """A fresh classifier from module:name, which names a class, a function or an instance."""
+    from sklearn.base import clone
+
+    try:
+        target = pkgutil.resolve_name(name)
+        estimator = clone(target() if callable(target) else target).set_params(**options)
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot make the head {name!r}: {error}") from None
+    if estimator.get_params().get("random_state", 0) is None:
+        estimator.set_params(random_state=0)
+    return estimator
+
+
+def train_head(
+    inputs: Inputs,
+    rows: Indices,
+    labels: Indices,
+    name: str = "graph",
+    options: Mapping[str, Any] | None = None,
+    previous: Head | None = None,
+) -> Head:
+    """Fit the head called `name`. `previous`, if fitted on the same inputs, is the warm start."""
+    if check_head_name(name) not in HEADS:
+        return EstimatorHead(inputs.classes, inputs.features[rows], labels, name, options or {})
+    seen, numbers = np.unique(labels, return_inverse=True)
+    labelled = inputs.items(rows)
+    start = None
+    if isinstance(previous, LinearHead) and np.array_equal(previous.seen, seen):
+        start = previous.weights
+    if len(seen) < 2:
+        weights = np.zeros((labelled.mapped.shape[1], len(seen)), np.float32)
+    elif name == "logistic":
+        weights = fit_logistic(labelled.mapped, numbers, len(seen), PLAIN_PENALTY, start)
+    else:
+        weights = fit_with_graph(inputs, rows, labelled, numbers, start)
+    return LinearHead(inputs.classes, seen, weights)

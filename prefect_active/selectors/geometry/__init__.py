@@ -1,0 +1,1 @@
+"""Distances, neighbours and coverage, for the strategies and the head alike."""

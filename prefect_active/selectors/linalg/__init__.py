@@ -1,0 +1,1 @@
+"""Matrices, their bases, pivoting, and passes over shards."""

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from scipy import stats
+from users import ROOT, write_csv
+
+from prefect_active.errors import InputError
+from prefect_active.experiments.comparison import Comparison, labels_needed
+from prefect_active.experiments.oracle import Oracle
+from prefect_active.experiments.results import Results, Round, Run
+from prefect_active.experiments.simulation import Simulation, load_data
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "config.yaml").write_text(text, encoding)
+    return Simulation.read(tmp_path / "config.yaml")
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name
+)
+def test_the_shipped_configs_are_valid(path):
+    assert Simulation.read(path).experiment == path.stem
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_values_are_read_as_written(encoding, tmp_path):
+    text = "# café\r\nexperiment: 1.10\r\nrounds: 010\r\nstrategies: cpqr\r\ntarget_accuracy: 9e-1"
+    settings = read(tmp_path, text, encoding)
+    assert (settings.experiment, settings.rounds, settings.strategies) == ("1.10", 10, ["cpqr"])
+    assert settings.target_accuracy == 0.9
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("batchsize: 5", "Unknown key 'batchsize'. Did you mean 'batch_size'"),
+        ("data: {sorce: x}", "data: Unknown key 'sorce'. Did you mean 'source'"),
+        ("strategies: [msarp, levrage]", "Did you mean 'leverage'"),
+        ("embedder: pixel", "Did you mean 'pixels'"),
+        ("head: logistc", "Did you mean 'logistic'"),
+        ("data: {source: fashion}", "Did you mean 'fashion-mnist'"),
+        ("seeds: [1, 1]", "1 is listed twice"),
+        ("seeds: []", "at least one"),
+        ("rounds: 0", "rounds: Input should be greater than 0"),
+        ("rounds: yes", "cannot be yes or no"),
+        ("rounds: 1\nrounds: 2", "line 2: rounds is set twice"),
+        ("data:\n\tsource: x", "line 2: .*not tabs"),
+        ("- a list", "key: value"),
+        ("version: 2\nnovelty: 1", "needs a newer prefect-active"),
+        ("rounds: !!python/object/apply:os.getpid []", "not valid YAML"),
+        ("data: {pool_size: 4001}", "only 4000 are available"),
+    ],
+)
+def test_faults_are_named(text, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        load_data(read(tmp_path, text))
+
+
+def test_rare_classes_thin_the_pool_but_not_the_test_set(tmp_path):
+    pool, test = load_data(read(tmp_path, "data: {rare_classes: 3, rare_share: 0.05}"))
+    assert sorted(np.bincount(pool.labels)) == [20] * 3 + [400] * 7
+    assert np.bincount(test.labels).tolist() == [100] * 10
+    assert not set(pool.pool.rows) & set(test.pool.rows)
+
+
+def test_a_separate_test_table_takes_the_pools_class_numbers(tmp_path):
+    write_csv(tmp_path / "a.csv", [["text", "label"], ["p", "x"], ["q", "y"], ["r", "z"]])
+    write_csv(tmp_path / "b.csv", [["text", "label"], ["s", "z"]])
+    assert load_data(read(tmp_path, "data: {source: a.csv, test_source: b.csv}"))[
+        1
+    ].labels.tolist() == [2]
+
+
+def test_label_noise_is_fixed_by_the_seed():
+    labels, rows = np.arange(10_000) % 10, np.arange(10_000)
+    noisy = Oracle(labels, 0.2, seed=1)(rows)
+    assert np.mean(noisy != labels) == pytest.approx(0.18, abs=0.015)
+    assert np.array_equal(noisy[::7], Oracle(labels, 0.2, seed=1)(rows[::7]))
+
+
+def test_labels_needed():
+    needed = [
+        labels_needed([10, 20, 30], np.array([0.5, 0.9, 0.7]), goal) for goal in (0.4, 0.8, 0.95)
+    ]
+    assert needed == [10, pytest.approx(17.5), np.inf]
+
+
+def test_differences_are_paired_by_seed():
+    curves = {
+        "uniform": [[0.2, 0.6], [0.5, 0.9], [0.4, 0.6]],
+        "auto": [[0.4, 0.8], [0.6, 1], [0.6, 0.7]],
+    }
+    runs = [
+        Run(
+            name,
+            seed,
+            "",
+            [
+                Round(10 * at, [], {"balanced_accuracy": value}, [], 0)
+                for at, value in enumerate(curve, 1)
+            ],
+        )
+        for name in curves
+        for seed, curve in enumerate(curves[name])
+    ]
+    comparison = Comparison(Results("", "", runs))
+    low, high = stats.ttest_rel(
+        *(100 * np.mean(curves[name], axis=1) for name in ("auto", "uniform"))
+    ).confidence_interval()
+    assert comparison.target == 0.6
+    assert comparison.table()[1]["Area vs uniform"] == f"+15.0 ± {(high - low) / 2:.1f}"
+    assert comparison.saved("auto").tolist() == pytest.approx([5, 2.5, 10])
