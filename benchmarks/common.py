@@ -58,10 +58,11 @@ def print_row(*cells):
 
 def stored_features(name, data):
     """The features and the labels of labelled data. Embeddings are cached."""
-    from prefect_active.campaign import rounds
+    from prefect_active.learning.answers import Labels
+    from prefect_active.learning.embedding import embed
     from prefect_active.models.embedders.catalog import load_embedder
     from prefect_active.models.embedders.store import Store
 
     embedder = load_embedder(name, data.pool)
-    embedding = rounds.embed(embedder, data.pool, rounds.Labels(0), 0, Store(cache_folder()))
+    embedding = embed(embedder, data.pool, Labels(0), 0, Store(cache_folder()))
     return np.array(embedding.features), data.labels

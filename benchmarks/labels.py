@@ -5,8 +5,10 @@ from unittest.mock import patch
 import numpy as np
 from common import parser, print_header, print_row, stored_features
 
-from prefect_active.campaign import rounds
 from prefect_active.experiments.comparison import interval, labels_needed
+from prefect_active.learning.answers import Answers, Labels
+from prefect_active.learning.embedding import embed
+from prefect_active.learning.round import Plan, choose
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.pools import datasets
 from prefect_active.pools.pool import LabeledPool, Pool
@@ -14,12 +16,14 @@ from prefect_active.selectors.strategies import auto, clustering, herding, uncer
 
 
 def curve(embedding, pool, test, strategy, size, count, seed, head_name="graph"):
-    labels, head, accuracies = rounds.Labels(10), None, []
+    labels, head, accuracies = Labels(10), None, []
     for _ in range(count):
-        rows = rounds.choose(embedding, strategy, size, labels, head, seed).indices
+        rows = choose(embedding, head, Answers(labels), Plan(strategy, size, seed)).indices
         labels = labels.extended(rows, pool.labels[rows])
-        head = rounds.train(embedding, labels, head_name, previous=head)
-        guesses = embedding.guesses(head, embedding.held_out(test.pool))[0]
+        head = labels.kind.learn(
+            embedding, labels.rows, labels.values, name=head_name, previous=head
+        )
+        guesses = labels.kind.guess(embedding, head, embedding.held_out(test.pool))[0]
         accuracies.append(np.mean(guesses == test.labels))
     return np.array(accuracies)
 
@@ -31,9 +35,7 @@ def mnist(_, seeds):
         curves = {"auto": [], "uniform": []}
         for seed in seeds:
             test, pool = datasets.bundled_mnist().split(1000, np.random.default_rng(seed))
-            embedding = rounds.embed(
-                load_embedder(name, pool.pool), pool.pool, rounds.Labels(10), seed
-            )
+            embedding = embed(load_embedder(name, pool.pool), pool.pool, Labels(10), seed)
             for strategy, found in curves.items():
                 found.append(curve(embedding, pool, test, strategy, 10, 20, seed))
         for strategy, found in curves.items():
@@ -54,7 +56,7 @@ def fashion_features(folder, size):
     pool, test = (LabeledPool.from_values(Pool(features), labels) for features, labels in parts)
     pool = pool.take(np.arange(size))
     return (
-        rounds.embed(load_embedder("features", pool.pool), pool.pool, rounds.Labels(10), 0),
+        embed(load_embedder("features", pool.pool), pool.pool, Labels(10), 0),
         pool,
         test,
     )
@@ -117,15 +119,18 @@ def misleading(_, seeds):
         features = rng.standard_normal((1500, 11))
         truth = (features[:, 0] > 0).astype(int)
         features[:, 1:] += 8 * rng.standard_normal((12, 10))[np.arange(1500) % 12]
-        pool = Pool(features)
-        embedding = rounds.embed(load_embedder("features", pool), pool, rounds.Labels(2), 0)
+        pool, kind = Pool(features), Labels(2).kind
+        embedding = embed(load_embedder("features", pool), pool, Labels(2), 0)
         for name, accuracies in found.items():
             heads = [
-                rounds.train(embedding, rounds.Labels(2, np.arange(count), truth[:count]), name)
+                kind.learn(embedding, np.arange(count), truth[:count], name=name)
                 for count in counts
             ]
             accuracies.append(
-                [np.mean((embedding.guesses(head)[0] == truth)[700:]) for head in heads]
+                [
+                    np.mean((kind.guess(embedding, head, features)[0] == truth)[700:])
+                    for head in heads
+                ]
             )
     print_header("Labels", *counts)
     for name, accuracies in found.items():

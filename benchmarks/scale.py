@@ -134,14 +134,10 @@ def campaigns(pool, scratch, report):
 
     folder = start("few", 10, 200)
     timed("the first `round`, which creates MLflow's database", "round", folder)
-    answer(
-        folder, [int(item) for item in Campaign(folder).ledger.column("SELECT id FROM issued")], 10
-    )
+    answer(folder, [int(item.id) for item in Campaign(folder).ledger.issued()], 10)
     timed("a whole `round`, 300 labels", "round", folder)
     answer(folder, range(100_000), 10)
-    answer(
-        folder, [int(item) for item in Campaign(folder).ledger.column("SELECT id FROM issued")], 10
-    )
+    answer(folder, [int(item.id) for item in Campaign(folder).ledger.issued()], 10)
     timed("a whole `round`, 100,000 labels", "round", folder)
     timed("`status`, 100,000 labels", "status", folder)
     campaign = Campaign(folder)

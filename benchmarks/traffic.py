@@ -15,7 +15,7 @@ from distributed import Client
 from scale import write_pool
 
 from prefect_active.campaign import Campaign
-from prefect_active.campaign.sitting import Sitting
+from prefect_active.campaign.round import CampaignRound
 from prefect_active.labeling import add_labels
 from prefect_active.pools.shard_folders import dask_runner
 
@@ -37,12 +37,7 @@ def measure(client, folder, size, strategy):
         )
         add_labels(campaign, {row: row % 10 for row in range(0, 1400, 7)})
         before, start = loopback_bytes(), time.perf_counter()
-        sitting = Sitting(campaign, dask_runner(client))
-        embedding = sitting.embed()
-        head = sitting.train(embedding)
-        sitting.evaluate(embedding, head)
-        selection, audit = sitting.select(embedding, head)
-        sitting.issue(embedding, head, selection.indices, audit)
+        CampaignRound(campaign, dask_runner(client)).run()
         moved, spent = (loopback_bytes() - before) / 1e6, time.perf_counter() - start
     print_row(
         f"`{strategy}`", f"{size:,}", f"{size * 384 * 4 / 1e6:,.0f}", f"{moved:.0f}", f"{spent:.1f}"

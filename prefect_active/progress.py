@@ -1,8 +1,10 @@
 """Progress on standard error: bars on a terminal, plain lines elsewhere."""
 
+import contextlib
 import logging
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from logging.handlers import BufferingHandler
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -14,6 +16,7 @@ log = logging.getLogger("prefect_active")
 log.propagate = False
 log.setLevel(logging.INFO)
 log.addHandler(logging.NullHandler())
+for_next_flow = BufferingHandler(capacity=sys.maxsize)
 
 
 def bar(steps: Iterable[_Step], description: str) -> Iterable[_Step]:
@@ -29,3 +32,14 @@ def say(message: str, level: int = logging.INFO) -> None:
 
 def warn(message: str) -> None:
     say(f"Warning: {message}", logging.WARNING)
+
+
+@contextlib.contextmanager
+def kept_for_flow() -> Iterator[None]:
+    """For a command that begins a round itself, so that Prefect's log still gets all of it."""
+    for_next_flow.flush()
+    log.addHandler(for_next_flow)
+    try:
+        yield
+    finally:
+        log.removeHandler(for_next_flow)

@@ -73,13 +73,9 @@ def prefect_server(port: int, home: str) -> Iterator[str]:
     """A Prefect server with its database in the folder `home`. Gives its API's address."""
     api = f"http://{LOOPBACK}:{port}/api"
     command = [sys.executable, "-m", "prefect", "server", "start", "--host", LOOPBACK]
-    environment = {
-        "PREFECT_HOME": home,
-        "PREFECT_API_URL": api,
-        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-        "DO_NOT_TRACK": "true",
-        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
-    }
+    environment = {"PREFECT_HOME": home, "PREFECT_API_URL": api, "DO_NOT_TRACK": "true"}
+    environment["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
+    environment["PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS"] = "10"
     with running([*command, "--port", str(port)], f"{api}/health", environment):
         yield api
 

@@ -5,6 +5,7 @@ import importlib.util
 import os
 import uuid
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -30,6 +31,9 @@ from prefect_active.selectors.linalg.shards import Runner, run_here
 SETTINGS_FILE = "campaign.yaml"
 LEDGER_FILE = "ledger.sqlite"
 PHOTO_SIDE = 64
+
+# Set while a round holds a campaign. The command and the flow each open it, and share one reading.
+_pools_read: ContextVar[dict[Any, tuple[Pool, inventory.Hashes]]] = ContextVar("pools_read")
 
 
 class RoundRunningError(InputError):
@@ -68,8 +72,8 @@ class Campaign:
         try:
             with contextlib.closing(Ledger(draft, create=True)) as ledger:
                 found, _ = inventory.take_stock(ledger, found, path)
-                ledger.put("campaign", uuid.uuid4().hex)
-                ledger.put("pool_from_folder", {checked.pool: _relative(path, folder)})
+                ledger.campaign_id = uuid.uuid4().hex
+                ledger.relative_pool_paths = {checked.pool: _relative(path, folder)}
             if checked.embedder == "auto":
                 checked = checked.model_copy(update={"embedder": _sensible_embedder(found)})
             with replacing(folder / SETTINGS_FILE) as file:
@@ -92,7 +96,7 @@ class Campaign:
             return self.settings.pool
         path = self.settings.folder / Path(self.settings.pool).expanduser()
         # The pool may have moved along with the campaign.
-        beside = self.folder / self.ledger.get("pool_from_folder", {}).get(self.settings.pool, path)
+        beside = self.folder / self.ledger.relative_pool_paths.get(self.settings.pool, path)
         return beside if not path.exists() and beside.exists() else path
 
     @property
@@ -101,8 +105,11 @@ class Campaign:
 
     def read_pool(self, runner: Runner = run_here) -> tuple[Pool, inventory.Hashes]:
         """The pool as it is now, with a hash of each item. The ledger's list is updated."""
-        found = sources.read_pool(self.pool_path, self.settings.layout(), self.folder, runner)
-        return inventory.take_stock(self.ledger, found, self.pool_path)
+        known = _pools_read.get({})
+        key = self.pool_path, self.settings.layout(), self.folder, runner
+        if key not in known:
+            known[key] = inventory.take_stock(self.ledger, sources.read_pool(*key), self.pool_path)
+        return known[key]
 
     @contextlib.contextmanager
     def exclusive(self) -> Iterator[None]:
@@ -114,7 +121,8 @@ class Campaign:
             raise RoundRunningError(
                 f"Another round is already running in {self.folder}. Try again when it is done."
             ) from None
-        with held:
+        with held, contextlib.ExitStack() as afterwards:
+            afterwards.callback(_pools_read.reset, _pools_read.set(_pools_read.get({})))
             yield
 
     def status(self) -> Status:
@@ -123,19 +131,14 @@ class Campaign:
 
     def labels(self) -> dict[str, str]:
         """The standing label of every labelled item, removed ones included, by id."""
-        return dict(
-            self.ledger.query(
-                "SELECT id, label FROM standing WHERE label != ? ORDER BY number", SKIP
-            )
-        )
+        return {each.id: each.label for each in self.ledger.standing() if each.label != SKIP}
 
     def history(self) -> list[dict[str, str]]:
         """Every answer ever given, oldest first, with its source and its time in UTC."""
-        answers = self.ledger.query("SELECT id, label, source, time FROM answers ORDER BY number")
         return [
-            {"id": item, "label": label, "source": source}
-            | {"time": datetime.fromtimestamp(when, UTC).isoformat(timespec="seconds")}
-            for item, label, source, when in answers
+            {"id": answer.id, "label": answer.label, "source": answer.source}
+            | {"time": datetime.fromtimestamp(answer.time, UTC).isoformat(timespec="seconds")}
+            for answer in self.ledger.history()
         ]
 
 

@@ -6,17 +6,12 @@ from importlib.resources import files
 from string import Template
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    NonNegativeInt,
-    PositiveFloat,
-    PositiveInt,
-)
+from pydantic import AfterValidator, BeforeValidator, NonNegativeInt, PositiveFloat, PositiveInt
 
 from prefect_active.campaign.configuration import Section
 from prefect_active.campaign.shared_settings import Columns, Share, SharedSettings, StrategyName
 from prefect_active.errors import InputError
+from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.spelling import SKIP, loose
 
 
@@ -71,6 +66,11 @@ class Settings(SharedSettings, Columns):
     show_guess: bool = False
     stop: Stop = Stop()
     label_studio: LabelStudio | None = None
+
+    @property
+    def kind(self) -> SingleLabel:
+        """The kind of answer."""
+        return SingleLabel(self.classes)
 
     def commented(self) -> str:
         """The text of campaign.yaml. JSON is YAML too, and quotes whatever needs it."""

@@ -5,24 +5,8 @@ from dataclasses import dataclass
 
 from prefect_active.campaign.ledger import Ledger
 from prefect_active.campaign.settings import Settings
+from prefect_active.learning.estimates import Estimate
 from prefect_active.learning.spelling import SKIP
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """An accuracy from `count` answers, with Wilson's 95% interval."""
-
-    accuracy: float
-    low: float
-    high: float
-    count: int
-
-    @classmethod
-    def of(cls, right: int, count: int) -> "Estimate":
-        z = 1.96
-        centre = (right + z * z / 2) / (count + z * z)
-        half = z * math.sqrt(right * (count - right) / count + z * z / 4) / (count + z * z)
-        return cls(right / count, max(centre - half, 0), min(centre + half, 1), count)
 
 
 @dataclass(frozen=True)
@@ -59,60 +43,48 @@ class Status:
 
 def waiting_reason(ledger: Ledger, settings: Settings) -> str | None:
     """Why the next batch cannot be chosen yet. Items that left the pool are not waited for."""
-    number = ledger.rounds
-    size = ledger.value("SELECT COUNT(*) FROM issued WHERE round = ?", number)
-    answered = size - ledger.value("SELECT COUNT(*) FROM pending WHERE round = ?", number)
+    answered, size = ledger.last_batch_progress()
     needed = math.ceil(round(settings.answered_share * size, 9))
     if answered >= needed:
         return None
-    return f"Round {number} has {answered} of {size} answers, and needs {needed}."
+    return f"Round {ledger.rounds} has {answered} of {size} answers, and needs {needed}."
 
 
 def outcome_key(ledger: Ledger, settings: Settings) -> list[object]:
     """What a round's decision depends on. While it is the same, so is the decision."""
-    return [
-        ledger.last_answer,
-        ledger.get("pool")["digest"],
-        settings.model_dump_json(exclude={"folder"}),
-    ]
+    return [ledger.last_answer, ledger.pool.digest, settings.model_dump_json(exclude={"folder"})]
 
 
 def standing_outcome(ledger: Ledger, settings: Settings) -> tuple[str, str] | None:
     """The state and its reason, if a round would choose nothing."""
     if reason := waiting_reason(ledger, settings):
         return "waiting", reason
-    last = ledger.get("stopped")
-    if last and last["key"] == outcome_key(ledger, settings):
-        return last["state"], last["reason"]
-    return None
+    last = ledger.stopped
+    return (last.state, last.reason) if last and last.key == outcome_key(ledger, settings) else None
 
 
 def last_batch_estimate(ledger: Ledger) -> Estimate | None:
     for number in range(ledger.rounds, 0, -1)[:2]:
-        guesses = dict(
-            ledger.query("SELECT id, guess FROM issued WHERE round = ? AND NOT audit", number)
-        )
+        guesses = {each.id: each.guess for each in ledger.batch(number) if not each.audit}
         answers = ledger.latest(item for item, guess in guesses.items() if guess is not None)
-        hits = [
-            guesses[item] == label for item, label in answers.items() if label not in ("", SKIP)
-        ]
+        hits = [guesses[item] == said for item, said in answers.items() if said not in ("", SKIP)]
         if hits:
             return Estimate.of(sum(hits), len(hits))
     return None
 
 
 def read_status(ledger: Ledger, settings: Settings) -> Status:
-    counts = dict(ledger.query("SELECT label, COUNT(*) FROM standing GROUP BY label"))
+    counts = ledger.label_counts()
     skipped = counts.pop(SKIP, 0)
     state, reason = standing_outcome(ledger, settings) or ("ready", "The next round can run.")
-    audit = ledger.get("audit")
+    audit = ledger.audit_score
     return Status(
-        items=ledger.get("pool")["size"],
+        items=ledger.pool.size,
         labeled=sum(counts.values()),
-        pending=ledger.value("SELECT COUNT(*) FROM pending"),
+        pending=len(ledger.pending()),
         skipped=skipped,
         rounds=ledger.rounds,
-        unreadable=len(ledger.get("unreadable", [])),
+        unreadable=len(ledger.unreadable_images),
         classes=dict.fromkeys(settings.classes, 0) | counts,
         state=state,
         reason=reason,

@@ -5,21 +5,19 @@ import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from prefect_active import progress
 from prefect_active.campaign import Campaign
-from prefect_active.campaign.status import Estimate, standing_outcome
 from prefect_active.cli import options
 from prefect_active.cli.orchestration import quiet_prefect
 from prefect_active.cli.output import AsJson, command, print_json, print_table
 from prefect_active.labeling import import_labels as import_file
-from prefect_active.labeling import intake, sheets, spreadsheets
-
-if TYPE_CHECKING:
-    from prefect_active.labeling.intake import RoundResult
+from prefect_active.labeling import intake, sheets
+from prefect_active.labeling.spreadsheets import as_text, save_rows, write_rows
+from prefect_active.learning.estimates import Estimate
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The campaign's folder.")]
 OutFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, ready for Excel.")]
@@ -42,18 +40,9 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Start a campaign, and write its commented campaign.yaml."""
-    campaign = Campaign.create(
-        folder,
-        pool,
-        classes.split(","),
-        batch_size=batch_size,
-        id_column=id_column,
-        text_column=text_column,
-        encoding=encoding,
-        decimal=decimal,
-        embedder=embedder,
-        strategy=strategy,
-    )
+    columns = options.columns(id_column, text_column, encoding, decimal)
+    given: dict[str, Any] = {"batch_size": batch_size, "embedder": embedder, "strategy": strategy}
+    campaign = Campaign.create(folder, pool, classes.split(","), **columns, **given)
     items, chosen = campaign.status().items, campaign.settings.embedder
     if as_json:
         print_json({"folder": campaign.folder, "items": items, "embedder": chosen})
@@ -67,7 +56,8 @@ def run_round(folder: Folder, as_json: AsJson = False) -> None:
     """Take in answers, retrain, and select the next batch."""
     campaign = Campaign(folder)
     with campaign.exclusive():
-        result = _without_prefect(campaign)
+        with progress.kept_for_flow():
+            result = intake.round_without_flow(campaign)
         if result is None:
             progress.say("Starting the round...")
             with quiet_prefect():
@@ -80,18 +70,6 @@ def run_round(folder: Folder, as_json: AsJson = False) -> None:
     print(f"Round {result.round}: {result.status}. {result.reason}")
     if result.pending and result.sheet:
         print(f"Fill in {result.sheet}")
-
-
-def _without_prefect(campaign: Campaign) -> "RoundResult | None":
-    """Mistakes and plain waiting show at once, without the wait for Prefect's server."""
-    if sheets.changed_sheets(campaign):
-        intake.collect_from_sheets(campaign)
-    if campaign.settings.label_studio or campaign.settings.dask or campaign.ledger.get("unlogged"):
-        return None
-    if standing_outcome(campaign.ledger, campaign.settings):
-        campaign.read_pool()
-    outcome = standing_outcome(campaign.ledger, campaign.settings)
-    return outcome and intake.conclude(campaign, *outcome)
 
 
 def serve(
@@ -128,10 +106,8 @@ def import_labels(
     if as_json:
         print_json(asdict(done))
     else:
-        print(
-            f"Saved {done.new} new answers and {done.corrected} corrections; "
-            f"{done.unchanged} unchanged."
-        )
+        saved = f"{done.new} new answers and {done.corrected} corrections"
+        print(f"Saved {saved}; {done.unchanged} unchanged.")
 
 
 def status(folder: Folder, as_json: AsJson = False) -> None:
@@ -139,15 +115,14 @@ def status(folder: Folder, as_json: AsJson = False) -> None:
     campaign = Campaign(folder)
     now = campaign.status()
     _mention_unread(campaign)
-    for problem in campaign.ledger.get("studio_problems", []):
+    for problem in campaign.ledger.studio_problems:
         progress.say(f"Label Studio: {problem}")
     if as_json:
         print_json(asdict(now))
         return
     print(f"{now.state.capitalize()}. {now.reason}\n")
-    names = ["items", "labeled", "pending", "skipped", "rounds"] + ["unreadable"] * bool(
-        now.unreadable
-    )
+    names = ["items", "labeled", "pending", "skipped", "rounds"]
+    names += ["unreadable"] if now.unreadable else []
     print_table([{name.capitalize(): f"{getattr(now, name):,}" for name in names}])
     print()
     print_table([{"Class": name, "Labels": f"{count:,}"} for name, count in now.classes.items()])
@@ -155,9 +130,8 @@ def status(folder: Folder, as_json: AsJson = False) -> None:
     if now.last_batch:
         print(f"Guesses on the last batch: {_described(now.last_batch)}.")
         print("  Biased, usually low: actively chosen items are harder than the rest.")
-    unbiased = (
-        _described(now.audit) if now.audit else "unknown; set audit_size and answer the audit items"
-    )
+    unknown = "unknown; set audit_size and answer the audit items"
+    unbiased = _described(now.audit) if now.audit else unknown
     print(f"Unbiased accuracy: {unbiased}.")
 
 
@@ -194,7 +168,7 @@ def predict(folder: Folder, out: OutFile = None, raw: Raw = False, as_json: AsJs
     """Print a label and a confidence for every item, and log the model."""
     campaign = Campaign(folder)
     _mention_unread(campaign)
-    from prefect_active.tracking.predictions import predict as predict_pool
+    from prefect_active.flows.predictions import predict as predict_pool
 
     found = predict_pool(campaign)
     if found.model_uri:
@@ -214,14 +188,11 @@ def _emit(
         print_json({name: [dict(zip(header, row, strict=True)) for row in rows]})
         return
     if not raw:
-        rows = (
-            [spreadsheets.as_text(cell) if isinstance(cell, str) else cell for cell in row]
-            for row in rows
-        )
+        rows = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     if out is None:
-        spreadsheets.write_rows(sys.stdout, itertools.chain([header], rows))
+        write_rows(sys.stdout, itertools.chain([header], rows))
         return
-    spreadsheets.save_rows(options.writable(out), itertools.chain([header], rows))
+    save_rows(options.writable(out), itertools.chain([header], rows))
     if as_json:
         print_json({"file": out})
     else:

@@ -68,25 +68,15 @@ def _simulate(settings: "Simulation", out: Path, as_json: bool) -> None:
 
 def _print_document(comparison: "Comparison") -> None:
     results = comparison.results
-    runs = [
-        {
-            "strategy": run.strategy,
-            "seed": run.seed,
-            "run_id": run.run_id,
-            **comparison.metrics(run),
-            "rounds": [
-                {"labeled": done.labeled, "indices": done.indices, "notes": done.notes}
-                | done.metrics
-                for done in run.rounds
-            ],
-        }
-        for run in results.runs
-    ]
-    files = {
-        "tracking_uri": results.tracking_uri,
-        "pictures": results.pictures,
-        "report": results.report,
-    }
+    runs = []
+    for run in results.runs:
+        rounds = [
+            {"labeled": done.labeled, "indices": done.indices, "notes": done.notes} | done.metrics
+            for done in run.rounds
+        ]
+        names = {"strategy": run.strategy, "seed": run.seed, "run_id": run.run_id}
+        runs.append(names | comparison.metrics(run) | {"rounds": rounds})
+    files = {name: getattr(results, name) for name in ("tracking_uri", "pictures", "report")}
     print_json(files | {"target_accuracy": comparison.target, "runs": runs})
 
 
@@ -121,9 +111,8 @@ def reproduce(
             flows.Tracker(out, f"{prefix}-{names[0]}")
             done = flows.reproduce(names, out, quick, matrix, seed, prefix)
     if as_json:
-        print_json(
-            {"experiments": [outcome.document() | {"pictures": paths} for outcome, paths in done]}
-        )
+        documents = [outcome.document() | {"pictures": paths} for outcome, paths in done]
+        print_json({"experiments": documents})
         return
     for outcome, paths in done:
         print(f"\n{outcome.title}: mean {outcome.experiment.metric}\n")

@@ -1,7 +1,7 @@
 """Options that several commands take."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,13 +18,13 @@ def _complete_strategy(incomplete: str) -> list[str]:
 Strategy = Annotated[str, typer.Option(autocompletion=_complete_strategy, help="See `strategies`.")]
 IdColumn = Annotated[str | None, typer.Option(help="The column or field that holds the ids.")]
 TextColumn = Annotated[str | None, typer.Option(help="The column that holds the texts.")]
-Encoding = Annotated[
-    str | None, typer.Option(help="For a table that is not Unicode, such as cp1252.")
-]
-Decimal = Annotated[
-    str | None, typer.Option(help="The decimal mark, if a table leaves it unclear.")
-]
+Encoding = Annotated[str | None, typer.Option(help="Of a table that is not Unicode: cp1252, say.")]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if a table is unclear.")]
 Port = Annotated[int | None, typer.Option(min=1, max=65535, help="By default any free one.")]
+
+
+def columns(*values: str | None) -> dict[str, Any]:
+    return dict(zip(("id_column", "text_column", "encoding", "decimal"), values, strict=True))
 
 
 def writable(path: Path) -> Path:

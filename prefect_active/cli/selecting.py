@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,25 +54,12 @@ def select(
 ) -> None:
     """Pick items from a feature file, and print an id on each line."""
     registry.find(strategy)
-    columns = {
-        "id_column": id_column,
-        "text_column": text_column,
-        "encoding": encoding,
-        "decimal": decimal,
-    }
+    columns = options.columns(id_column, text_column, encoding, decimal)
     pool = sources.readable(sources.read_pool(file, Columns.checked(columns, "").layout()))
     rows = id_lists.read_rows(selected, pool) if selected else ()
-    selection = pa.select(
-        plain_features(pool, embedder),
-        budget,
-        strategy=strategy,
-        selected=rows,
-        seed=seed,
-        tolerance=tolerance,
-        kernel=kernel,
-        bandwidth=bandwidth,
-        basis=basis,
-    )
+    how: dict[str, Any] = {"strategy": strategy, "seed": seed, "tolerance": tolerance}
+    how |= {"kernel": kernel, "bandwidth": bandwidth, "basis": basis}
+    selection = pa.select(plain_features(pool, embedder), budget, selected=rows, **how)
     if selection.error is not None:
         progress.say(f"{len(selection.indices)} more items give an error of {selection.error:.3g}.")
     for note in selection.notes:

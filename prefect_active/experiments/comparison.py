@@ -43,9 +43,7 @@ class Comparison:
 
     def needed(self, strategy: str) -> Floats:
         budgets = self.results.budgets
-        return np.array(
-            [labels_needed(budgets, curve, self.target) for curve in self.curves[strategy]]
-        )
+        return np.array([labels_needed(budgets, run, self.target) for run in self.curves[strategy]])
 
     def saved(self, strategy: str) -> Floats:
         """A lower bound where the baseline missed the target; −∞ where the strategy did."""
@@ -53,9 +51,8 @@ class Comparison:
 
     def metrics(self, run: Run) -> dict[str, float]:
         """One run's share of the comparison. What was not reached is left out."""
-        at = [other.seed for other in self.results.runs if other.strategy == run.strategy].index(
-            run.seed
-        )
+        seeds = [other.seed for other in self.results.runs if other.strategy == run.strategy]
+        at = seeds.index(run.seed)
         found = {"area_under_curve": self.areas(run.strategy)[at]}
         found["labels_to_target"] = self.needed(run.strategy)[at]
         if self.has_baseline:

@@ -80,9 +80,8 @@ class Outcome:
             for method, errors in self.errors.items()
         }
         theory = {"optimal": self.optimal, "oblique": self.oblique, "bound": self.bound}
-        return {"name": self.experiment.name, "ranks": self.ranks, "methods": methods} | {
-            name: values.tolist() for name, values in theory.items() if values is not None
-        }
+        known = {name: values.tolist() for name, values in theory.items() if values is not None}
+        return {"name": self.experiment.name, "ranks": self.ranks, "methods": methods} | known
 
     def summary(self) -> list[dict[str, str]]:
         """Mean errors at the first, a middle and the last rank."""

@@ -60,14 +60,11 @@ class Results:
 
     def summary(self) -> list[dict[str, str]]:
         """A row for each strategy: the mean and standard deviation over seeds at the end."""
-        return [
-            {"Strategy": strategy}
-            | {
-                title: _mean_and_spread(self.curves(strategy, metric)[:, -1], metric)
-                for metric, title in HEADLINE_METRICS.items()
-            }
-            for strategy in self.strategies
-        ]
+        rows = [{"Strategy": strategy} for strategy in self.strategies]
+        for row in rows:
+            for metric, title in HEADLINE_METRICS.items():
+                row[title] = _mean_and_spread(self.curves(row["Strategy"], metric)[:, -1], metric)
+        return rows
 
 
 def _mean_and_spread(values: Floats, metric: str) -> str:

@@ -51,13 +51,8 @@ class Simulation(SharedSettings):
         return cls.checked(read_yaml(Path(path)), str(path)).located(Path(path))
 
 
-DEMO = {
-    "embedder": "gradients",
-    "strategies": ["auto", "margin", "msarp", "cpqr+dpp", "cpqr", "leverage", "uniform"],
-    "seeds": [0, 1, 2],
-    "rounds": 5,
-    "batch_size": 20,
-}
+DEMO = {"embedder": "gradients", "seeds": [0, 1, 2], "rounds": 5, "batch_size": 20}
+DEMO["strategies"] = ["auto", "margin", "msarp", "cpqr+dpp", "cpqr", "leverage", "uniform"]
 
 
 def load_data(settings: Simulation) -> tuple[LabeledPool, LabeledPool]:
@@ -77,9 +72,8 @@ def load_data(settings: Simulation) -> tuple[LabeledPool, LabeledPool]:
         pool = pool.split(_at_most(len(pool), data.pool_size, "pool_size"), rng)[0]
     if data.rare_classes:
         count = _at_most(len(pool.classes), data.rare_classes, "rare_classes")
-        pool = pool.thinned(
-            rng.choice(len(pool.classes), count, replace=False), data.rare_share, rng
-        )
+        rare = rng.choice(len(pool.classes), count, replace=False)
+        pool = pool.thinned(rare, data.rare_share, rng)
     return pool, test
 
 

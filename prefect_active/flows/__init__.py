@@ -9,16 +9,16 @@ os.environ.setdefault("DO_NOT_TRACK", "true")
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
 
 if TYPE_CHECKING:
-    from prefect_active.campaign.rounds import Labels
     from prefect_active.experiments.oracle import Oracle
     from prefect_active.experiments.simulation import Simulation
     from prefect_active.flows.campaigns import run_round
+    from prefect_active.flows.predictions import predict
     from prefect_active.flows.reproduction import reproduce
     from prefect_active.flows.schedules import serve
     from prefect_active.flows.simulation import simulate
     from prefect_active.flows.tasks import embed, evaluate, label, load, log, select, train
+    from prefect_active.learning.answers import Labels
     from prefect_active.pools.pool import Pool
-    from prefect_active.tracking.predictions import predict
     from prefect_active.tracking.tracker import Tracker
 
 # Loaded on first use, so that a scheduled round does not pay for plotting and simulations.
@@ -34,30 +34,13 @@ _HOMES = {
     "serve": "flows.schedules",
     "simulate": "flows.simulation",
 }
-__all__ = [
-    "Labels",
-    "Oracle",
-    "Pool",
-    "Simulation",
-    "Tracker",
-    "embed",
-    "evaluate",
-    "label",
-    "load",
-    "log",
-    "predict",
-    "reproduce",
-    "run_round",
-    "select",
-    "serve",
-    "simulate",
-    "train",
-]
+_HOMES |= dict.fromkeys(
+    ["embed", "evaluate", "label", "load", "log", "select", "train"], "flows.tasks"
+)
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        importlib.import_module(f"prefect_active.{_HOMES.get(name, 'flows.tasks')}"), name
-    )
+    return getattr(importlib.import_module(f"prefect_active.{_HOMES[name]}"), name)

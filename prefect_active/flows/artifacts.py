@@ -1,6 +1,7 @@
 """What a flow run shows in Prefect's UI."""
 
 import re
+from collections import ChainMap
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +29,8 @@ def way_to_mlflow(link: str | None, folder: Path) -> str:
 def publish_round(campaign: Campaign, result: RoundResult, logged: Logged | None) -> None:
     now, row = campaign.status(), dict[str, Any](round=result.round, status=result.status)
     row |= {"labeled": now.labeled, "pending": now.pending, "skipped": now.skipped}
-    latest = {
-        name: value for *_, metrics in campaign.ledger.reports() for name, value in metrics.items()
-    }
+    latest = ChainMap(*(report.metrics for report in campaign.ledger.reports()[::-1]))
     row |= {name: round(latest[name], 4) for name in FIGURES if name in latest}
     way = way_to_mlflow(logged.link, campaign.folder) if logged else "It is not in MLflow yet."
-    create_table_artifact(
-        [row],
-        "prefect-active-round",
-        f"{plain(campaign.folder.name)}: {plain(result.reason)} {way}",
-    )
+    description = f"{plain(campaign.folder.name)}: {plain(result.reason)} {way}"
+    create_table_artifact([row], "prefect-active-round", description)

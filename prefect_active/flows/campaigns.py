@@ -1,6 +1,8 @@
 """The flow that runs one round of a real campaign."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from prefect import flow, get_client, task
 from prefect.blocks.system import Secret
@@ -8,8 +10,7 @@ from prefect.runtime import flow_run
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign, RoundRunningError
-from prefect_active.campaign.sitting import Sitting
-from prefect_active.campaign.status import standing_outcome
+from prefect_active.campaign.round import CampaignRound
 from prefect_active.errors import InputError
 from prefect_active.flows import artifacts, cluster
 from prefect_active.flows.policies import RETRIED, STEP
@@ -19,11 +20,16 @@ from prefect_active.pools.shard_folders import dask_runner
 from prefect_active.selectors.linalg.shards import run_here
 from prefect_active.tracking.campaigns import log_campaign
 
-_embed = task(name="embed", **RETRIED)(Sitting.embed)
-_train = task(name="train", **STEP)(Sitting.train)
-_evaluate = task(name="evaluate", **STEP)(Sitting.evaluate)
-_select = task(name="select", **STEP)(Sitting.select)
+_collect = task(name="collect", **STEP)(intake.begin_round)
+_hand_out = task(name="label", **STEP)(intake.exchange_with_studio)
 _log = task(name="log", **STEP)(log_campaign)
+
+
+class _RoundOfTasks(CampaignRound):
+    embed: Any = task(**RETRIED)(CampaignRound.embed)
+    train: Any = task(**STEP)(CampaignRound.train)
+    evaluate: Any = task(**STEP)(CampaignRound.evaluate)
+    select: Any = task(**STEP)(CampaignRound.select)
 
 
 def _run_name() -> str:
@@ -43,6 +49,8 @@ def run_round(folder: Path) -> RoundResult:
     While the last batch is unanswered, or another round is running, nothing is selected.
     """
     campaign = Campaign(folder)
+    while progress.for_next_flow.buffer:
+        progress.log.handle(progress.for_next_flow.buffer.pop(0))
     try:
         with campaign.exclusive():
             result = _play(campaign)
@@ -58,55 +66,18 @@ def run_round(folder: Path) -> RoundResult:
 
 
 def _play(campaign: Campaign) -> RoundResult:
-    trouble = _collect(campaign)
+    token = partial(_token, campaign)
     with cluster.task_runner(campaign.settings.dask) as dask:
-        sitting = Sitting(campaign, dask_runner(dask.client) if dask else run_here)
-        # Unseen annotations could change the choice, so an unreachable Label Studio means waiting.
-        outcome = (
-            ("waiting", trouble)
-            if trouble
-            else standing_outcome(campaign.ledger, campaign.settings)
-        )
-        status, reason = outcome or _advance(sitting)
-    result = intake.conclude(campaign, status, reason)
+        runner = dask_runner(dask.client) if dask else run_here
+        outcome, studio_is_down = _collect(campaign, token, runner)
+        result = intake.conclude(campaign, *(outcome or _RoundOfTasks(campaign, runner).run()))
     try:
-        if not trouble:
-            _hand_out(campaign)
+        if not studio_is_down:
+            _hand_out(campaign, token, collect=False)
     finally:
-        logged = _log(campaign, finished=status == "finished")
+        logged = _log(campaign, finished=result.status == "finished")
     artifacts.publish_round(campaign, result, logged)
     return result
-
-
-def _advance(sitting: Sitting) -> tuple[str, str]:
-    sitting.ledger.put("unlogged", True)
-    progress.say("Embedding the pool...")
-    embedding = _embed(sitting)
-    head = None
-    if len(sitting.labels):
-        progress.say(f"Training on {len(sitting.labels)} labels...")
-        head = _train(sitting, embedding)
-        _evaluate(sitting, embedding, head)
-    if stopped := sitting.stop(embedding):
-        return stopped
-    progress.say("Selecting...")
-    selection, audit = _select(sitting, embedding, head)
-    sitting.issue(embedding, head, selection.indices, audit)
-    for note in selection.notes:
-        progress.say(note)
-    also = f", and {len(audit)} for the audit" if len(audit) else ""
-    return "selected", f"Selected {len(selection.indices)} items{also}."
-
-
-@task(name="collect", **STEP)
-def _collect(campaign: Campaign) -> str | None:
-    intake.collect_from_sheets(campaign)
-    return intake.exchange_with_studio(campaign, lambda: _token(campaign), collect=True)
-
-
-@task(name="label", **STEP)
-def _hand_out(campaign: Campaign) -> None:
-    intake.exchange_with_studio(campaign, lambda: _token(campaign), collect=False)
 
 
 def _token(campaign: Campaign) -> str:

@@ -21,11 +21,8 @@ def task_runner(setting: str | None) -> Iterator[Any]:
         return
     prefect_dask = import_extra("prefect_dask", "dask", "The setting dask")
     if setting == "local":
-        local = {
-            "n_workers": min(os.cpu_count() or 1, 8),
-            "threads_per_worker": 1,
-            "silence_logs": logging.ERROR,
-        }
+        workers = min(os.cpu_count() or 1, 8)
+        local = {"n_workers": workers, "threads_per_worker": 1, "silence_logs": logging.ERROR}
         private = {"host": servers.LOOPBACK, "dashboard_address": f"{servers.LOOPBACK}:0"}
         runner = prefect_dask.DaskTaskRunner(cluster_kwargs={**local, **private})
     else:

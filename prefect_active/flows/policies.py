@@ -23,9 +23,5 @@ def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
 
 # Prefect's default cache would hash the arguments, which takes seconds for a large pool.
 STEP: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
-RETRIED: dict[str, Any] = {
-    **STEP,
-    "retries": 3,
-    "retry_delay_seconds": [1, 4, 15],
-    "retry_condition_fn": _may_pass,
-}
+RETRIED: dict[str, Any] = STEP | {"retries": 3, "retry_delay_seconds": [1, 4, 15]}
+RETRIED["retry_condition_fn"] = _may_pass

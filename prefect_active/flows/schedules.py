@@ -37,11 +37,8 @@ def _schedule(every: str | timedelta | None, cron: str | None, timezone: str) ->
     if isinstance(every, str):
         if not re.fullmatch(f"({_PART})+", every):
             raise InputError(f"{every!r} is no interval. Write it like 90s, 15m, 1h30m or 2d.")
-        every = timedelta(
-            seconds=sum(
-                float(count) * _SECONDS[unit[0]] for count, unit in re.findall(_PART, every)
-            )
-        )
+        parts = re.findall(_PART, every)
+        every = timedelta(seconds=sum(float(count) * _SECONDS[unit[0]] for count, unit in parts))
     if every is not None and every < timedelta(seconds=1):
         raise InputError("The interval must be at least a second.")
     try:
@@ -86,16 +83,15 @@ def serve(
 
 def _deployment_name(campaign: Campaign) -> str:
     name = re.sub(r"[^\w-]+", "-", campaign.folder.name)
-    return f"{name}-{campaign.ledger.get('campaign')[:8]}"
+    return f"{name}-{campaign.ledger.campaign_id[:8]}"
 
 
 def _run_deployment(folder: str, every: str | float | None, cron: str | None, zone: str) -> None:
     """One round at a time, by the runner's own count. A server's slot would outlast a crash."""
+    interval = timedelta(seconds=every) if isinstance(every, float) else every
     run_round.serve(
         name=_deployment_name(Campaign(folder)),
-        schedule=_schedule(
-            timedelta(seconds=every) if isinstance(every, float) else every, cron, zone
-        ),
+        schedule=_schedule(interval, cron, zone),
         parameters={"folder": folder},
         limit=1,
         entrypoint_type=EntrypointType.MODULE_PATH,
@@ -120,14 +116,11 @@ def _tidy(name: str, campaign: Campaign, started: datetime) -> None:
 
 def _due_runs(client: Any, deployment: UUID, *states: str) -> list[Any]:
     """Newest first."""
-    due = {
-        "deployment_id": {"any_": [deployment]},
-        "state": {"type": {"any_": states}},
-        "expected_start_time": {"before_": datetime.now(UTC)},
-    }
-    return client.read_flow_runs(
-        flow_run_filter=FlowRunFilter.model_validate(due), sort=FlowRunSort.EXPECTED_START_TIME_DESC
+    ours = {"deployment_id": {"any_": [deployment]}, "state": {"type": {"any_": states}}}
+    due = FlowRunFilter.model_validate(
+        ours | {"expected_start_time": {"before_": datetime.now(UTC)}}
     )
+    return client.read_flow_runs(flow_run_filter=due, sort=FlowRunSort.EXPECTED_START_TIME_DESC)
 
 
 @contextlib.contextmanager

@@ -12,7 +12,6 @@ from prefect.utilities.annotations import quote
 from threadpoolctl import threadpool_limits
 
 from prefect_active import progress
-from prefect_active.campaign.rounds import Embedding, Labels
 from prefect_active.errors import without_credentials
 from prefect_active.experiments.checkpoint import Checkpoint
 from prefect_active.experiments.comparison import Comparison
@@ -21,6 +20,10 @@ from prefect_active.experiments.results import Results, Run
 from prefect_active.experiments.simulation import Simulation, load_data
 from prefect_active.flows import artifacts, cluster, tasks
 from prefect_active.flows.policies import STEP
+from prefect_active.learning.answers import Answers, Labels
+from prefect_active.learning.embedding import Embedding
+from prefect_active.learning.round import Batch, Plan, Steps, decide
+from prefect_active.learning.stopping import History
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.store import Store
 from prefect_active.models.heads import HEADS
@@ -28,7 +31,8 @@ from prefect_active.models.heads.head import Head, make_estimator
 from prefect_active.pools.contents import contents
 from prefect_active.pools.files import cache_folder
 from prefect_active.selectors.arrays import Floats
-from prefect_active.tracking import figures, location, report
+from prefect_active.selectors.request import Selection
+from prefect_active.tracking import figures, report
 from prefect_active.tracking.tracker import Tracker, flattened
 
 # Below this many items, idle BLAS threads take more from Prefect's server than busy ones give.
@@ -41,35 +45,31 @@ def simulate(settings: Simulation, out: Path = Path("results")) -> Results:
 
     If the same simulation was interrupted there, it resumes.
     """
-    arena = Arena(settings, out)
+    simulator = Simulator(settings, out)
     # Seed by seed, so that the strategies can be compared before all have finished.
     plan = [(strategy, seed) for seed in settings.seeds for strategy in settings.strategies]
     runs = []
-    with arena.checkpoint.in_use(), cluster.task_runner(settings.dask) as dask:
-        shared = {"settings": settings, "out": arena.tracker.folder, "flow_run_id": flow_run.id}
-        futures = {
-            pair: dask.submit(_run_elsewhere, shared | {"pair": pair}) for pair in plan if dask
-        }
+    with simulator.checkpoint.in_use(), cluster.task_runner(settings.dask) as dask:
+        shared = {"settings": settings, "out": simulator.tracker.folder, "flow_run_id": flow_run.id}
+        futures = {run: dask.submit(_run_elsewhere, shared | {"pair": run}) for run in plan if dask}
         for number, (strategy, seed) in enumerate(progress.bar(plan, "Runs"), start=1):
-            runs.append(futures[strategy, seed].result() if dask else arena.run(strategy, seed))
+            runs.append(futures[strategy, seed].result() if dask else simulator.run(strategy, seed))
             last = runs[-1].rounds[-1]
-            progress.say(
-                f"[{number}/{len(plan)}] {strategy}, seed {seed}: "
-                f"{last.metrics['accuracy']:.1%} with {last.labeled} labels"
-            )
-        return arena.conclude(runs)
+            reached = f"{last.metrics['accuracy']:.1%} with {last.labeled} labels"
+            progress.say(f"[{number}/{len(plan)}] {strategy}, seed {seed}: {reached}")
+        return simulator.conclude(runs)
 
 
-_arenas: dict[str, "Arena"] = {}
+_simulators: dict[str, "Simulator"] = {}
 
 
 @task(name="run", **STEP)
 def _run_elsewhere(settings: Simulation, out: Path, flow_run_id: str, pair: tuple[str, int]) -> Run:
     """On a Dask worker, which loads and embeds the data once for all the runs that it gets."""
-    if flow_run_id not in _arenas:
-        _arenas.clear()
-        _arenas[flow_run_id] = Arena(settings, out)
-    return _arenas[flow_run_id].run(*pair)
+    if flow_run_id not in _simulators:
+        _simulators.clear()
+        _simulators[flow_run_id] = Simulator(settings, out)
+    return _simulators[flow_run_id].run(*pair)
 
 
 def check_beforehand(settings: Simulation, out: Path) -> None:
@@ -80,7 +80,7 @@ def check_beforehand(settings: Simulation, out: Path) -> None:
     Tracker(out, settings.experiment)
 
 
-class Arena:
+class Simulator:
     """What the runs of one simulation share."""
 
     def __init__(self, settings: Simulation, out: Path) -> None:
@@ -88,17 +88,11 @@ class Arena:
         self.data, self.test = tasks.load(settings)
         self.embedder = load_embedder(settings.embedder, self.data.pool, settings.folder)
         self.tracker = Tracker(out, settings.experiment)
-        self.params: dict[str, Any] = settings.model_dump(
-            exclude={"strategies", "seeds", "folder", "version", "dask"}, exclude_none=True
-        )
+        unlogged = {"strategies", "seeds", "folder", "version", "dask"}
+        self.params: dict[str, Any] = settings.model_dump(exclude=unlogged, exclude_none=True)
         self.params["data"] |= {"pool_size": len(self.data), "test_size": len(self.test)}
         self.params["embedder"] = self.embedder.name
-        parts = [
-            contents(self.data.pool),
-            self.data.labels,
-            contents(self.test.pool),
-            self.test.labels,
-        ]
+        parts = [part for of in (self.data, self.test) for part in (contents(of.pool), of.labels)]
         identity = repr((self.params, self.tracker.uri, self.tracker.experiment_id)).encode()
         self.checkpoint = Checkpoint(self.tracker.folder, b"".join([identity, *map(bytes, parts)]))
         self._unchanging: dict[int, Embedding] = {}
@@ -119,56 +113,17 @@ class Arena:
             run = None
         if run is not None:
             progress.say(f"Resuming {strategy}, seed {seed}, after round {len(run.rounds)}.")
-        name, params = (
-            f"{strategy} (seed {seed})",
-            self.params | {"strategy": strategy, "seed": seed},
-        )
+        name = f"{strategy} (seed {seed})"
+        params = self.params | {"strategy": strategy, "seed": seed}
         with self.tracker.run(name, params, run.run_id if run else None) as run_id:
             run = run or Run(strategy, seed, run_id)
             self.checkpoint.write(run)
             self.tracker.client.set_tag(run_id, "prefect.flow_run_id", flow_run.id)
-            self._play_rounds(run)
+            _RunSteps(self, run).play()
             if self.data.pool.kind == "images":
                 picture = figures.picked_images({strategy: self._images(run)})
                 self.tracker.log_figure(run_id, picture, "picked.png")
         return run
-
-    def _play_rounds(self, run: Run) -> None:
-        settings, labels = self.settings, Labels(len(self.data.classes))
-        oracle = Oracle(self.data.labels, settings.data.label_noise, run.seed)
-        total = min(settings.rounds, -(-len(self.data) // settings.batch_size))
-        if run.rounds:  # the last round may have been saved and not logged
-            tasks.log(self.tracker, run.run_id, quote(run.rounds))
-        if len(run.rounds) == total:
-            return
-        embedding, head = self.embedding(labels, run.seed), None
-        is_small = len(self.data) < SMALL_POOL
-        with threadpool_limits(1, "blas") if is_small else contextlib.nullcontext():
-            # Training is replayed on the saved choices, because each head starts from the last.
-            for done in run.rounds:
-                rows = np.searchsorted(self.data.pool.rows, done.indices)
-                labels = labels.extended(rows, oracle(rows))
-                embedding, head = self._retrain(labels, run.seed, embedding, head)
-            while len(run.rounds) < total:
-                size = settings.batch_size
-                selection = tasks.select(embedding, size, labels, head, run.strategy, run.seed)
-                labels = tasks.label(oracle, selection, labels)
-                embedding, head = self._retrain(labels, run.seed, embedding, head)
-                earlier = quote(run.rounds)
-                run.rounds.append(
-                    tasks.evaluate(embedding, labels, head, selection, self.test, earlier)
-                )
-                self.checkpoint.write(run)
-                tasks.log(self.tracker, run.run_id, quote(run.rounds))
-
-    def _retrain(
-        self, labels: Labels, seed: int, before: Embedding, head: Head | None
-    ) -> tuple[Embedding, Head]:
-        embedding, settings = self.embedding(labels, seed), self.settings
-        previous = head if embedding is before else None
-        return embedding, tasks.train(
-            embedding, labels, settings.head, settings.head_options, previous
-        )
 
     def _images(self, run: Run) -> list[Floats]:
         pool, shown = self.data.pool, run.rounds[: figures.MOST_ROUNDS_SHOWN]
@@ -190,16 +145,66 @@ class Arena:
         results.report = figures.unused_path(tracker.folder / "report.html")
         results.report.write_text(page, encoding="utf-8")
         tasks.log_comparison(tracker, comparison, page)
-        link = location.runs_link(tracker.uri, tracker.experiment_id)
-        create_table_artifact(
-            [
-                last | other
-                for last, other in zip(results.summary(), comparison.table(), strict=True)
-            ],
-            key="prefect-active-summary",
-            description=f"After {results.budgets[-1]} labels, over {len(settings.seeds)} seeds. "
-            + artifacts.way_to_mlflow(
-                link if location.is_server(tracker.uri) else None, tracker.folder
-            ),
-        )
+        rows = [
+            last | more for last, more in zip(results.summary(), comparison.table(), strict=True)
+        ]
+        way = artifacts.way_to_mlflow(tracker.link(), tracker.folder)
+        scope = f"After {results.budgets[-1]} labels, over {len(settings.seeds)} seeds."
+        create_table_artifact(rows, "prefect-active-summary", f"{scope} {way}")
         return results
+
+
+class _RunSteps(Steps):
+    """One strategy with one seed, with the oracle answering each batch."""
+
+    def __init__(self, shared: Simulator, run: Run) -> None:
+        self.shared, self.settings, self.run = shared, shared.settings, run
+        self._heads: dict[Embedding, Head] = {}  # the last, if it can be a warm start
+        self._selection: Selection | None = None
+
+    def play(self) -> None:
+        settings, data, run = self.settings, self.shared.data, self.run
+        size = settings.batch_size
+        plan = Plan(run.strategy, size, run.seed, label_budget=settings.rounds * size)
+        labels = Labels(len(data.classes))
+        oracle = Oracle(data.labels, settings.data.label_noise, run.seed)
+        if run.rounds:  # the last round may have been saved and not logged
+            tasks.log(self.shared.tracker, run.run_id, quote(run.rounds))
+        if len(run.rounds) == min(settings.rounds, -(-len(data) // settings.batch_size)):
+            return
+        self.embed(labels)  # while BLAS has all its threads
+        with threadpool_limits(1, "blas") if len(data) < SMALL_POOL else contextlib.nullcontext():
+            for done in run.rounds:
+                if len(labels):  # replayed, because each head starts from the last
+                    self.train(self.embed(labels), labels)
+                rows = np.searchsorted(data.pool.rows, done.indices)
+                labels = labels.extended(rows, oracle(rows))
+            while isinstance(
+                batch := decide(Answers(labels, spent=len(labels)), plan, self), Batch
+            ):
+                self._selection = batch.selection
+                labels = tasks.label(oracle, batch.selection, labels)
+
+    def embed(self, labels: Labels) -> Embedding:
+        return self.shared.embedding(labels, self.run.seed)
+
+    def train(self, embedding: Embedding, labels: Labels) -> Head:
+        name, options = self.settings.head, self.settings.head_options
+        head = tasks.train(embedding, labels, name, options, self._heads.get(embedding))
+        self._heads = {embedding: head}
+        return head
+
+    def evaluate(self, embedding: Embedding, labels: Labels, head: Head) -> History:
+        shared, rounds = self.shared, self.run.rounds
+        if self._selection is not None:  # a resumed run has its last round's metrics
+            asked, earlier = self._selection, quote(rounds)
+            rounds.append(tasks.evaluate(embedding, labels, head, asked, shared.test, earlier))
+            shared.checkpoint.write(self.run)
+            tasks.log(shared.tracker, self.run.run_id, quote(rounds))
+        return [done.metrics for done in rounds]
+
+    def select(
+        self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
+    ) -> Selection:
+        labels = answers.labels
+        return tasks.select(embedding, plan.batch_size, labels, head, plan.strategy, plan.seed)

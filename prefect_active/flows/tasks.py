@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from prefect import task
 
-from prefect_active.campaign import rounds
-from prefect_active.campaign.rounds import Embedding, Labels
 from prefect_active.errors import InputError
 from prefect_active.experiments import simulation
 from prefect_active.experiments.comparison import Comparison
 from prefect_active.experiments.results import Round
 from prefect_active.flows.policies import RETRIED, STEP
+from prefect_active.learning import embedding as embeddings
+from prefect_active.learning.answers import Answers, Labels
+from prefect_active.learning.embedding import Embedding
+from prefect_active.learning.estimates import errors
+from prefect_active.learning.round import Plan, choose
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.embedder import Embedder
 from prefect_active.models.embedders.store import Store
@@ -40,7 +43,7 @@ def embed(
 ) -> Embedding:
     """Turn the pool into features. Only `cnn` looks at the labels."""
     model = load_embedder(embedder, pool) if isinstance(embedder, str) else embedder
-    return rounds.embed(model, pool, labels or Labels(0), seed, store)
+    return embeddings.embed(model, pool, labels or Labels(0), seed, store)
 
 
 @task(**STEP)
@@ -53,7 +56,7 @@ def select(
     seed: int = 0,
 ) -> Selection:
     """Pick the next rows, given everything already labelled."""
-    return rounds.choose(embedding, strategy, budget, labels, head, seed)
+    return choose(embedding, head, Answers(labels), Plan(strategy, budget, seed))
 
 
 @task(**RETRIED)
@@ -77,7 +80,8 @@ def train(
     previous: Head | None = None,
 ) -> Head:
     """Fit the classifier. `previous`, a head of the same embedding, is the warm start."""
-    return rounds.train(embedding, labels, head, options, previous)
+    how = {"name": head, "options": options, "previous": previous}
+    return labels.kind.learn(embedding, labels.rows, labels.values, **how)
 
 
 @task(**STEP)
@@ -91,13 +95,12 @@ def evaluate(
 ) -> Round:
     """Measure the errors, and the accuracy if there is a test set."""
     stages = np.diff([0, *(done.labeled for done in earlier), len(labels)]).tolist()
-    return Round(
-        labeled=len(labels),
-        indices=embedding.pool.rows[selection.indices].tolist(),
-        metrics=rounds.evaluate(embedding, labels, head, test, stages),
-        notes=list(selection.notes),
-        timestamp=time.time_ns() // 10**6,
-    )
+    metrics = {"budget": float(len(labels))} | errors(embedding, labels.rows, stages)
+    if test is not None:
+        guesses, _ = labels.kind.guess(embedding, head, embedding.held_out(test.pool))
+        metrics |= labels.kind.score(guesses, test.labels)
+    indices = embedding.pool.rows[selection.indices].tolist()
+    return Round(len(labels), indices, metrics, list(selection.notes), time.time_ns() // 10**6)
 
 
 @task(**RETRIED)

@@ -1,39 +1,18 @@
 """From the cells that people fill in to ids and classes that the campaign knows."""
 
-import json
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from prefect_active.campaign.folder import Campaign
-from prefect_active.errors import InputError, unknown_name
-from prefect_active.learning.spelling import SKIP, loose
+from prefect_active.errors import InputError
+from prefect_active.learning.spelling import loose
 
 Cell = tuple[str, str, str]  # where it stands, the id as written, the label as written
 
 
 class UnknownIdError(InputError):
     """The ledger has no such item."""
-
-
-class Classes:
-    """Finds the class that a person meant."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self.names = [*names, SKIP]
-        self._by_spelling = {name: name for name in self.names}
-        self._by_key = {loose(name): name for name in self.names}
-
-    def find(self, written: str) -> str | None:
-        if written in self._by_spelling:
-            return self._by_spelling[written]
-        keys = loose(written), loose(written.strip().removeprefix("'"))
-        return next((self._by_key[key] for key in keys if key in self._by_key), None)
-
-    def require(self, written: str, where: str) -> str:
-        if (name := self.find(written)) is None:
-            raise InputError(f"{where}: {unknown_name('class', written.strip()[:80], self.names)}")
-        return name
 
 
 class Ids:
@@ -44,15 +23,9 @@ class Ids:
     ) -> None:
         self._ledger, self._batch = campaign.ledger, batch
         cells = {cell.strip() for cell in written}
-        self._keys = {
-            form: loose(form) for cell in cells for form in (cell, cell.removeprefix("'"))
-        }
+        self._keys = {form: loose(form) for form in cells | {c.removeprefix("'") for c in cells}}
         self._by_key = defaultdict(list)
-        for key, item in self._ledger.query(
-            "SELECT items.id, items.id FROM json_each(?1) JOIN items ON items.id = value "
-            "UNION ALL SELECT loose, items.id FROM json_each(?1) JOIN items ON loose = value",
-            json.dumps(sorted(set(self._keys.values()))),
-        ):
+        for key, item in self._ledger.ids_spelled(sorted(set(self._keys.values()))):
             self._by_key[key].append(item)
         self._keeps_zeros = any(re.match(r"0\d+$", cell) for cell in cells)
 
@@ -71,16 +44,14 @@ class Ids:
         return self._choose(cell, found, where)
 
     def _choose(self, cell: str, found: list[str], where: str) -> str:
-        may_have_lost_digits = (
-            cell == self._keys[cell] and cell[-1].isdigit() and not self._keeps_zeros
-        )
+        is_plain_number = cell == self._keys[cell] and cell[-1].isdigit()
+        may_have_lost_digits = is_plain_number and not self._keeps_zeros
         if cell in found and not may_have_lost_digits:
             return cell
         if len(issued := [item for item in found if item in self._batch]) == 1:
             return issued[0]
-        for table in ("issued", "pending"):
-            query = f"SELECT id FROM {table} WHERE id IN (SELECT value FROM json_each(?))"
-            if self._ledger.column(query, json.dumps(found)) == [cell]:
+        for among in (self._ledger.issued, self._ledger.pending):
+            if [each.id for each in among(found)] == [cell]:
                 return cell
         raise InputError(
             f"{where}: the id {cell!r} could be {' or '.join(map(repr, sorted(found)[:5]))}. "
@@ -93,18 +64,14 @@ def resolve(
 ) -> dict[str, str]:
     """The label of each item that has one. A single fault refuses them all."""
     filled = [cell for cell in cells if cell[2].strip()]
-    ids, classes = (
-        Ids(campaign, (cell[1] for cell in cells), batch),
-        Classes(campaign.settings.classes),
-    )
+    ids, kind = Ids(campaign, (cell[1] for cell in cells), batch), campaign.settings.kind
     answers: dict[str, str] = {}
     places: dict[str, str] = {}
     for place, written_id, written_label in filled:
         where = f"{source}, {place}"
-        item, label = ids.require(written_id, where), classes.require(written_label, where)
+        item, label = ids.require(written_id, where), kind.require(written_label, where)
         if answers.setdefault(item, label) != label:
-            raise InputError(
-                f"{where}: {item!r} is {label!r} here and {answers[item]!r} in {places[item]}."
-            )
+            other = f"{answers[item]!r} in {places[item]}"
+            raise InputError(f"{where}: {item!r} is {label!r} here and {other}.")
         places.setdefault(item, place)
     return answers

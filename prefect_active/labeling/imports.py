@@ -10,8 +10,9 @@ from typing import Any
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.labeling import sheets
-from prefect_active.labeling.answers import Classes, UnknownIdError, resolve
+from prefect_active.labeling.answers import UnknownIdError, resolve
 from prefect_active.labeling.studio import rules
+from prefect_active.learning.single_label import SingleLabel
 from prefect_active.pools.files import make_folder, replacing
 from prefect_active.pools.readers.delimited import decode
 from prefect_active.pools.readers.formats import parse_table, read_bytes
@@ -34,9 +35,7 @@ class Imported:
 def add_labels(campaign: Campaign, labels: Mapping[Any, Any], source: str = "python") -> Imported:
     """Record a class or "skip" for each id. An unknown id or class refuses them all."""
     # The apostrophe marks an id as exact: no spreadsheet has touched these.
-    cells = [
-        (f"id {item!r}", f"'{as_text(item)}", as_text(label)) for item, label in labels.items()
-    ]
+    cells = [(f"id {key!r}", f"'{as_text(key)}", as_text(label)) for key, label in labels.items()]
     answers = resolve(campaign, source, cells)
     new, corrected = sheets.record(campaign, answers, source)
     return Imported(new, corrected, len(answers) - new - corrected)
@@ -59,30 +58,27 @@ def import_labels(campaign: Campaign, file: str | Path, id_column: str | None = 
             raise unknown from None
         answers, problems = _read(campaign, data, str(file), id_column)
     content = sheets.fingerprint(data + repr(id_column).encode())
-    copy = (
-        make_folder(campaign.folder / COPIES)
-        / f"{content[:8]}-{path.name[-100:].removesuffix('.gz')}"
-    )
+    name = f"{content[:8]}-{path.name[-100:].removesuffix('.gz')}"
+    copy = make_folder(campaign.folder / COPIES) / name
     with replacing(copy) as kept:
         kept.write(data)
     lies_in_folder = path.parent == campaign.folder / sheets.FOLDER
     origin = sheets.origin_of(path) if lies_in_folder else f"file:{path}"
     with ledger.transaction():
-        is_renamed_repeat = ledger.get(f"imported:{content}") and not ledger.get(f"read:{origin}")
+        is_renamed_repeat = ledger.was_imported[content] and not ledger.was_read[origin]
         changed = ledger.changes(origin, answers)
         fresh = {} if is_renamed_repeat else changed
         new, corrected = sheets.record(campaign, fresh, f"import:{path.name}")
-        ledger.put(f"imported:{content}", True)
-        ledger.put(f"read:{origin}", True)
+        ledger.was_imported[content] = ledger.was_read[origin] = True
         if lies_in_folder:
-            ledger.put(origin, sheets.fingerprint(data))
+            ledger.sheet_hashes[path.name] = sheets.fingerprint(data)
         repeated = ledger.latest(answers.keys() - fresh.keys())
     overruled = sorted(item for item, label in repeated.items() if label != answers[item])
     if overruled:
         problems.append(
-            f"{len(overruled)} answers were imported before and corrected since, "
-            f"such as {overruled[0]!r}. "
-            "The corrections stand. To change them, put those rows in a new file."
+            f"{len(overruled)} answers were imported before and corrected since, such as "
+            f"{overruled[0]!r}. The corrections stand. "
+            "To change them, put those rows in a new file."
         )
     return Imported(new, corrected, len(answers) - new - corrected, problems)
 
@@ -90,17 +86,17 @@ def import_labels(campaign: Campaign, file: str | Path, id_column: str | None = 
 def _read(
     campaign: Campaign, data: bytes, source: str, id_column: str | None
 ) -> tuple[dict[str, str], list[str]]:
-    classes = Classes(campaign.settings.classes)
-    votes = _studio_votes(data, source, id_column, classes)
+    kind = campaign.settings.kind
+    votes = _studio_votes(data, source, id_column, kind)
     if votes is None:
         return sheets.read_answers(campaign, data, source, id_column), []
-    result = rules.tally(votes, classes)
+    result = rules.tally(votes, kind)
     cells = [(f"the task of {item!r}", item, label) for item, label in result.answers.items()]
     return resolve(campaign, source, cells), result.problems
 
 
 def _studio_votes(
-    data: bytes, source: str, id_column: str | None, classes: Classes
+    data: bytes, source: str, id_column: str | None, kind: SingleLabel
 ) -> rules.Votes | None:
     """None if this is no Label Studio export."""
     is_packed = data.startswith((b"PK", b"PAR1"))
@@ -116,5 +112,5 @@ def _studio_votes(
         with contextlib.suppress(InputError):  # the reader of sheets reports it
             table = parse_table(data, source, ["annotation_id", "id", "label"])
         if table is not None and rules.is_flat_export(table):
-            return rules.votes_in_table(table, id_column, classes)
+            return rules.votes_in_table(table, id_column, kind)
     return None

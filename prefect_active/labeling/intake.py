@@ -8,8 +8,10 @@ from pathlib import Path
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.status import standing_outcome
 from prefect_active.errors import InputError
 from prefect_active.labeling import sheets
+from prefect_active.selectors.linalg.shards import Runner, run_here
 
 TOKEN_VARIABLE = "LABEL_STUDIO_API_KEY"
 
@@ -35,18 +37,33 @@ class RoundResult:
     reason: str
 
 
-def conclude(campaign: Campaign, status: str, reason: str) -> RoundResult:
-    """Make sure that the latest batch has its sheet, and say where things stand."""
-    ledger, number = campaign.ledger, campaign.ledger.rounds
-    query = "SELECT id FROM issued WHERE round = ? ORDER BY position"
-    items = ledger.column(query, number) if status == "selected" else []
-    pending = ledger.value("SELECT COUNT(*) FROM pending")
-    return RoundResult(number, status, items, sheets.write_sheet(campaign), pending, reason)
-
-
-def collect_from_sheets(campaign: Campaign) -> None:
+def begin_round(
+    campaign: Campaign, token: Callable[[], str], runner: Runner = run_here
+) -> tuple[tuple[str, str] | None, bool]:
+    """Take in answers and read the pool: (a reason to select nothing, Label Studio is down)."""
     if taken := sheets.collect_sheets(campaign):
         progress.say(f"Took in {taken} answers from the sheets.")
+    trouble = exchange_with_studio(campaign, token, collect=True)
+    campaign.read_pool(runner)
+    # Unseen annotations could change the choice, so an unreachable Label Studio means waiting.
+    standing = standing_outcome(campaign.ledger, campaign.settings)
+    outcome = ("waiting", trouble) if trouble else standing
+    return outcome, bool(trouble)
+
+
+def round_without_flow(campaign: Campaign) -> RoundResult | None:
+    """The result of a round that has nothing to do. Mistakes also show without Prefect's wait."""
+    if campaign.settings.label_studio or campaign.settings.dask:
+        return None
+    outcome, _ = begin_round(campaign, studio_token)
+    return conclude(campaign, *outcome) if outcome and not campaign.ledger.owes_mlflow else None
+
+
+def conclude(campaign: Campaign, status: str, reason: str) -> RoundResult:
+    """Make sure that the latest batch has its sheet, and say where things stand."""
+    ledger, sheet = campaign.ledger, sheets.write_sheet(campaign)
+    items = [each.id for each in ledger.batch(ledger.rounds) if status == "selected"]
+    return RoundResult(ledger.rounds, status, items, sheet, len(ledger.pending()), reason)
 
 
 def studio_token() -> str:
@@ -72,7 +89,7 @@ def exchange_with_studio(
             studio = Studio(campaign, client, section.project)
             if collect:
                 progress.say(f"Took in {studio.collect()} answers from Label Studio.")
-            elif campaign.ledger.value("SELECT 1 FROM pending LIMIT 1"):
+            elif campaign.ledger.pending():
                 progress.say(f"Label at {studio.send()}")
     except UnreachableError as error:
         progress.warn(f"{error} The next round will try again.")

@@ -1,7 +1,6 @@
 """Sheets: written for each batch, and read again where they lie."""
 
 import contextlib
-import json
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -9,8 +8,8 @@ from pathlib import Path
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.hashing import digest
-from prefect_active.labeling import spreadsheets
 from prefect_active.labeling.answers import resolve
+from prefect_active.labeling.spreadsheets import as_id, as_text, save_rows
 from prefect_active.pools.files import make_folder
 from prefect_active.pools.readers.delimited import UnknownEncodingError
 from prefect_active.pools.readers.formats import parse_table, read_bytes
@@ -21,22 +20,8 @@ SUFFIXES = (".csv", ".tsv", ".xlsx")
 LARGEST_SHEET = 2**29
 LONGEST_SHOWN = 30_000  # Excel's cells hold 32,767 characters
 CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1255",
-    "cp1256",
-    "cp1257",
-    "cp932",
-    "cp936",
-    "cp949",
-    "cp950",
-    "cp874",
-    "cp850",
-    "mac_roman",
-    "latin-1",
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "cp936", "cp949", "cp950", "cp874", "cp850", "mac_roman", "latin-1"),
 )
 
 
@@ -50,19 +35,16 @@ def write_sheet(campaign: Campaign) -> Path | None:
     path = sheet_path(campaign, number)
     if not number or path.exists():
         return path if number else None
-    issued = ledger.query("SELECT id, shown FROM issued WHERE round = ? ORDER BY position", number)
-    title = "text" if ledger.get("pool")["kind"] == "texts" else "values"
-    if ledger.get("pool")["files"]:
-        title, issued = "path", [(item, str(Path(campaign.pool_path, item))) for item, _ in issued]
-    rows = [
-        (spreadsheets.as_id(item), "", spreadsheets.as_text(shown[:LONGEST_SHOWN]))
-        for item, shown in issued
-    ]
+    shown = {each.id: each.shown for each in ledger.batch(number)}
+    title = "text" if ledger.pool.kind == "texts" else "values"
+    if ledger.pool.files:
+        title, shown = "path", {item: str(Path(campaign.pool_path, item)) for item in shown}
+    rows = [(as_id(item), "", as_text(text[:LONGEST_SHOWN])) for item, text in shown.items()]
     make_folder(path.parent)
     # Hashed before it takes its name, so that no edit can be mistaken for the blank sheet.
     draft = path.with_name(f".{path.name}")
-    spreadsheets.save_rows(draft, [("id", "label", title), *rows])
-    ledger.put(origin_of(path), fingerprint(draft.read_bytes()))
+    save_rows(draft, [("id", "label", title), *rows])
+    ledger.sheet_hashes[path.name] = fingerprint(draft.read_bytes())
     draft.rename(path)
     return path
 
@@ -119,20 +101,14 @@ def _cells(table: Table, names: list[str]) -> list[str]:
 
 def changed_sheets(campaign: Campaign) -> list[tuple[Path, bytes]]:
     """The sheets that differ from when they were last read, oldest first."""
-    paths = [
-        path
-        for path in (campaign.folder / FOLDER).glob("*")
-        if path.suffix.lower() in SUFFIXES
-        and not path.name.startswith((".", "~$"))
-        and path.is_file()
-    ]
+    tables = (
+        path for path in campaign.folder.glob(f"{FOLDER}/*") if path.suffix.lower() in SUFFIXES
+    )
+    paths = [path for path in tables if path.is_file() and not path.name.startswith((".", "~$"))]
     paths.sort(key=lambda path: (path.stat().st_mtime, path.name))
     found = [(path, read_bytes(path, LARGEST_SHEET)) for path in paths]
-    return [
-        (path, data)
-        for path, data in found
-        if campaign.ledger.get(origin_of(path)) != fingerprint(data)
-    ]
+    known = campaign.ledger.sheet_hashes
+    return [(path, data) for path, data in found if known[path.name] != fingerprint(data)]
 
 
 def collect_sheets(campaign: Campaign) -> int:
@@ -153,14 +129,14 @@ def take_sheet(
 ) -> None:
     ledger, origin = campaign.ledger, origin_of(path)
     named = re.match(r"round-(\d{1,9})", path.name)
-    batch = ledger.column("SELECT id FROM issued WHERE round = ?", int(named[1]) if named else 0)
-    answers = read_answers(campaign, data, str(path), batch=set(batch))
+    batch = {each.id for each in ledger.batch(int(named[1]) if named else 0)}
+    answers = read_answers(campaign, data, str(path), batch=batch)
     with ledger.transaction():
         if only is None:
-            ledger.put(origin, fingerprint(data))
+            ledger.sheet_hashes[path.name] = fingerprint(data)
         else:
             answers = {item: label for item, label in answers.items() if item in only}
-        known = set(ledger.column("SELECT id FROM seen WHERE origin = ?", origin))
+        known = ledger.last_said(origin, answers).keys()
         changed = ledger.changes(origin, answers)
         stale = _stale(campaign, {item: changed[item] for item in changed.keys() - known}, path)
         ledger.append({item: changed[item] for item in changed if item not in stale}, origin)
@@ -169,16 +145,10 @@ def take_sheet(
 def _stale(campaign: Campaign, first_read: Mapping[str, str], path: Path) -> set[str]:
     """Cells read for the first time that predate the standing answer, or repeat an old one."""
     saved = path.stat().st_mtime + 2  # file times can be that coarse
-    earlier = campaign.ledger.query(
-        "SELECT id, label, source, time FROM answers WHERE id IN (SELECT value FROM json_each(?))",
-        json.dumps(list(first_read)),
-    )
     # A sheet's answer bears the time when it was read, not when it was given.
-    return {
-        item
-        for item, label, source, when in earlier
-        if label == first_read[item] or (when > saved and not source.startswith("sheet:"))
-    }
+    earlier = campaign.ledger.history(first_read)
+    later = {old.id for old in earlier if old.time > saved and not old.source.startswith("sheet:")}
+    return later | {old.id for old in earlier if old.label == first_read[old.id]}
 
 
 def record(campaign: Campaign, answers: Mapping[str, str], source: str) -> tuple[int, int]:

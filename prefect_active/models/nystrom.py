@@ -10,12 +10,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from prefect_active.errors import InputError
 from prefect_active.selectors.arrays import Floats, row_blocks
 from prefect_active.selectors.linalg import checks
+from prefect_active.selectors.linalg.matrices import radial
 from prefect_active.selectors.linalg.matrices.build import KernelChoice
-from prefect_active.selectors.linalg.matrices.radial import (
-    KERNELS,
-    kernel_function,
-    median_distance,
-)
 from prefect_active.selectors.selection import select
 
 
@@ -57,14 +53,15 @@ class NystromFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         if self.kernel is None or not checks.as_count(self.n_components, "n_components"):
             raise InputError("NystromFeatures needs a kernel and n_components of 1 or more.")
         self.bandwidth_ = self.bandwidth
-        if self.bandwidth is None and self.kernel in KERNELS:
-            self.bandwidth_ = median_distance(X, str(self.kernel))
+        if self.bandwidth is None and self.kernel in radial.KERNELS:
+            self.bandwidth_ = radial.median_distance(X, str(self.kernel))
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31)
+        count = min(self.n_components, X.shape[0])
         self.component_indices_ = select(
             X,
-            min(self.n_components, X.shape[0]),
+            count,
             strategy=self.strategy,
             kernel=self.kernel,
             bandwidth=self.bandwidth_,
@@ -97,7 +94,7 @@ class NystromFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
             return checks.as_dense_matrix(rows[:, self.component_indices_], "X")
         if sparse.issparse(rows) != sparse.issparse(landmarks):
             rows, landmarks = sparse.csr_array(rows), sparse.csr_array(landmarks)
-        return kernel_function(str(self.kernel), self.bandwidth_ or 1.0)(rows, landmarks)
+        return radial.kernel_function(str(self.kernel), self.bandwidth_ or 1.0)(rows, landmarks)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

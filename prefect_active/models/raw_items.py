@@ -69,9 +69,8 @@ def _image_source(item: Any, number: int) -> Any:
         return _Upload(bytes(item), number)
     if not isinstance(item, str):
         pixels = _numbers(item)
-        pixels = (
-            (255 * pixels).round() if pixels.dtype.kind == "f" and pixels.max() <= 1 else pixels
-        )
+        is_fraction = pixels.dtype.kind == "f" and pixels.max() <= 1
+        pixels = (255 * pixels).round() if is_fraction else pixels
         return Image.fromarray(pixels.clip(0, 255).astype(np.uint8))
     if os.path.isfile(item):  # noqa: PTH113 (Path raises for a name as long as an image)
         return Path(item)
@@ -85,6 +84,5 @@ def _image_source(item: Any, number: int) -> Any:
 def _shaped(image: Image.Image, shape: Sequence[int]) -> Any:
     is_grey = len(shape) == 2 or shape[2] == 1
     resized = image.resize((shape[1], shape[0]), Image.Resampling.BICUBIC)
-    return np.reshape(
-        np.asarray(resized.convert("L" if is_grey else "RGB" if shape[2] == 3 else "RGBA")), shape
-    )
+    mode = "L" if is_grey else "RGB" if shape[2] == 3 else "RGBA"
+    return np.reshape(np.asarray(resized.convert(mode)), shape)

@@ -98,13 +98,11 @@ class TrainedModel:
         self._kernel_map = KernelMap(arrays["axes"], arrays["centre"], nystrom)
         self._embedder: Embedder | None = None
         count = len(described.classes)
-        self._head: Head = (
-            LinearHead(count, arrays["seen"], arrays["weights"])
-            if described.head in HEADS
-            else EstimatorHead(
-                count, arrays["features"], arrays["labels"], described.head, described.head_options
-            )
-        )
+        if described.head in HEADS:
+            self._head: Head = LinearHead(count, arrays["seen"], arrays["weights"])
+        else:
+            examples = arrays["features"], arrays["labels"]
+            self._head = EstimatorHead(count, *examples, described.head, described.head_options)
 
     def probabilities(self, items: Any) -> Floats:
         """(n, classes), for texts, features, or images as files, bytes, base64 or arrays."""
@@ -112,11 +110,8 @@ class TrainedModel:
         on_files = described.version > 1 and not described.item_shape
         pool = as_pool(items, described.kind, described.item_shape, trained_on_files=on_files)
         if self._embedder is None:
-            state = {
-                key.removeprefix(_EMBEDDER): value
-                for key, value in self._arrays.items()
-                if key.startswith(_EMBEDDER)
-            }
+            keys = [key for key in self._arrays if key.startswith(_EMBEDDER)]
+            state = {key.removeprefix(_EMBEDDER): self._arrays[key] for key in keys}
             folder = Path(described.embedder_folder or "")
             self._embedder = load_embedder(described.embedder, pool, folder).restored(state)
             if described.version == 1:

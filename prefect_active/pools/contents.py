@@ -26,13 +26,10 @@ def file_content(path: Path) -> int:
 def contents(pool: Pool) -> NDArray[np.uint64]:
     """A 64-bit hash of each item. Campaigns store these, so the method must never change."""
     if isinstance(pool.items, ImageFiles):
-        return np.array(
-            [file_content(path) for path in progress.bar(pool.items.paths, "Reading")], np.uint64
-        )
+        return np.fromiter(map(file_content, progress.bar(pool.items.paths, "Reading")), np.uint64)
     if pool.kind == "texts":
-        return np.array(
-            [_hashed(text.encode(errors="surrogatepass")) for text in pool.items], np.uint64
-        )
+        encoded = (text.encode(errors="surrogatepass") for text in pool.items)
+        return np.fromiter(map(_hashed, encoded), np.uint64)
     width = int(np.prod(pool.items.shape[1:]))
     # Odd multipliers, one for each column, from a formula rather than a generator that may change.
     multipliers = np.array([_hashed(b"%d" % column) | 1 for column in range(width)], np.uint64)

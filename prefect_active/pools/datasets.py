@@ -39,9 +39,8 @@ def download(name: str) -> Path:
 
     try:
         with redirect_stdout(sys.stderr):
-            dataset = getattr(torchvision.datasets, TORCHVISION[name])(
-                cache_folder(), download=True
-            )
+            load = getattr(torchvision.datasets, TORCHVISION[name])
+            dataset = load(cache_folder(), download=True)
     except (RuntimeError, OSError) as error:
         raise ConnectionError(
             f"Could not download {name}: {' '.join(str(error).split())} "

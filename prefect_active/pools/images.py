@@ -33,9 +33,8 @@ def list_images(folder: Path, skip: Path | None = None) -> dict[str, Path]:
             folders.clear()
             continue
         visited.add(Path(parent).resolve())
-        folders[:] = sorted(
-            name for name in folders if name[0] != "." and name.lower() not in SYSTEM_FOLDERS
-        )
+        visible = (name for name in folders if name[0] != ".")
+        folders[:] = sorted(name for name in visible if name.lower() not in SYSTEM_FOLDERS)
         for name in files:
             path = Path(parent, name)
             if name[0] != "." and path.suffix.lower() in EXTENSIONS:

@@ -10,6 +10,7 @@ from prefect_active.pools.images import ImageFiles
 from prefect_active.selectors.arrays import Indices
 
 Kind = Literal["images", "texts", "features"]
+SHOWN_FEATURES = 8
 
 
 class Pool:
@@ -46,9 +47,17 @@ class Pool:
 
     def take(self, rows: Indices | slice) -> "Pool":
         """These rows, which keep their ids."""
-        return Pool(
-            self.items[rows], None if self._ids is None else self._ids[rows], self.rows[rows]
-        )
+        ids = None if self._ids is None else self._ids[rows]
+        return Pool(self.items[rows], ids, self.rows[rows])
+
+    def shown(self, rows: Indices) -> list[str]:
+        """What people see of each item: its text, its image's path, or its first values."""
+        items = self.items[rows]
+        if isinstance(items, ImageFiles) or self.kind == "texts":
+            return list(items) if self.kind == "texts" else self.ids_at(rows)
+        more = " …" if items[0].size > SHOWN_FEATURES else ""
+        firsts = (item.flat[:SHOWN_FEATURES] for item in items)
+        return [f"[{' '.join(f'{value:.4g}' for value in first)}{more}]" for first in firsts]
 
     def images(self, rows: Indices | slice, side: int) -> NDArray[Any]:
         """These images as an array. Files are scaled to `side`; arrays keep their size."""

@@ -78,20 +78,13 @@ def _connected(location: str | Path, failure: str) -> Iterator[tuple[Any, str]]:
 
 def list_shards(location: str | Path) -> list[ShardFile]:
     """In natural order: 2 before 10."""
-    folder = str(location) if is_url(location) else None
     with _connected(location, f"Cannot list {location}") as (system, root):
         # A web server cannot say what is a folder; asking would download the file.
         is_file = _is_shard(root) if "http" in system.protocol else not system.isdir(root)
         entries = [system.info(root)] if is_file else system.ls(root, detail=True)
-        found = {
-            entry["name"]: ShardFile(
-                None if "file" in system.protocol else folder,
-                entry["name"],
-                _version(system, entry),
-            )
-            for entry in entries
-            if _is_shard(entry["name"])
-        }
+        folder = None if "file" in system.protocol else str(location)
+        shards = (entry for entry in entries if _is_shard(entry["name"]))
+        found = {e["name"]: ShardFile(folder, e["name"], _version(system, e)) for e in shards}
     if not found:
         raise InputError(without_credentials(f"{location} holds no .npy or Parquet files."))
     order = sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(30), path))
@@ -111,8 +104,5 @@ def _version(system: Any, entry: dict[str, Any]) -> str:
 
 
 def _marks(entry: dict[str, Any]) -> list[str]:
-    return sorted(
-        f"{key}={value}"
-        for key, value in entry.items()
-        if value and re.sub("[-_]", "", key.lower()) in CHANGE_KEYS
-    )
+    keys = (key for key in entry if re.sub("[-_]", "", key.lower()) in CHANGE_KEYS)
+    return sorted(f"{key}={entry[key]}" for key in keys if entry[key])

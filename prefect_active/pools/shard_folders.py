@@ -117,10 +117,8 @@ def read_shards(location: str | Path, layout: Layout, runner: Runner = run_here)
     """Without an id column, the ids are row numbers that run on from shard to shard."""
     listing = list_shards(location)
     loads = [Loader(partial(_items, shard, layout)) for shard in listing]
-    jobs = [
-        (load, partial(_describe, shard, layout))
-        for load, shard in zip(loads, listing, strict=True)
-    ]
+    describers = (partial(_describe, shard, layout) for shard in listing)
+    jobs = list(zip(loads, describers, strict=True))
     shapes, dtypes, ids, texts = zip(*runner(jobs), strict=True)
     for shard, shape, named in zip(listing, shapes, ids, strict=True):
         if shape[1:] != shapes[0][1:] or bool(named) != bool(ids[0]):
@@ -132,14 +130,12 @@ def read_shards(location: str | Path, layout: Layout, runner: Runner = run_here)
         raise InputError(f"{where} has the id {repeated!r} more than once.")
     if texts[0] is not None:
         return Pool(np.concatenate(texts), names or None)
-    items = Shards(
-        loads, [shape[0] for shape in shapes], shapes[0][1:], np.result_type(*dtypes), runner
-    )
+    sizes = [shape[0] for shape in shapes]
+    items = Shards(loads, sizes, shapes[0][1:], np.result_type(*dtypes), runner)
     return Pool(items, names or None)
 
 
 def open_shards(location: str | Path, client: Any = None) -> Any:
     """A folder of shards as features for `select`. The workers of a Dask `client` scan them."""
-    return read_shards(
-        location, Layout(), run_here if client is None else dask_runner(client)
-    ).items
+    runner = run_here if client is None else dask_runner(client)
+    return read_shards(location, Layout(), runner).items

@@ -121,9 +121,8 @@ def _ids(table: Table, position: int) -> Floats:
 def _features(table: Table, positions: list[int], decimal: str | None) -> Floats:
     written = [at for at in positions if isinstance(table.columns[at], list)]
     named = [(table.names[at], table.columns[at]) for at in written]
-    columns = dict(
-        zip(written, parse_numbers(named, table.rows, table.source, decimal).T, strict=True)
-    )
+    parsed = parse_numbers(named, table.rows, table.source, decimal)
+    columns = dict(zip(written, parsed.T, strict=True))
     matrix = np.column_stack([columns.get(at, table.columns[at]) for at in positions])
     finite = np.isfinite(matrix).all(axis=1)
     if not finite.all():

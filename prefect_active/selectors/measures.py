@@ -9,8 +9,8 @@ from prefect_active.errors import InputError
 from prefect_active.selectors.arrays import Floats, Indices, spread_sample
 from prefect_active.selectors.linalg import checks
 from prefect_active.selectors.linalg.basis import Basis, Space, as_basis, space_of
-from prefect_active.selectors.linalg.matrices.base import Features, Matrix
 from prefect_active.selectors.linalg.matrices.build import KernelChoice
+from prefect_active.selectors.linalg.matrix import Features, Matrix
 from prefect_active.selectors.linalg.sketch import distances_to
 
 

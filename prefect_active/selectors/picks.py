@@ -23,11 +23,8 @@ class Picks:
         self.closed = np.zeros(size, dtype=bool)  # chosen, or found to be a copy
         self.closed[selected] = True
         self._fingerprints = fingerprints
-        self._seen = {
-            mark
-            for block in row_blocks(len(selected), 1024)
-            for mark in fingerprints(selected[block])
-        }
+        blocks = row_blocks(len(selected), 1024)
+        self._seen = {mark for block in blocks for mark in fingerprints(selected[block])}
 
     @property
     def missing(self) -> int:

@@ -21,7 +21,6 @@ from prefect_active.selectors.strategies import (
     spreading,
     swapping,
     uncertain,
-    uncertainty,
 )
 
 _Function = TypeVar("_Function", bound=Strategy)
@@ -35,7 +34,7 @@ _BUILT_IN: tuple[Strategy, ...] = (
     *(auto.auto, uncertain.uncertain_dpp, uncertain.uncertain_nuclear),
     *(dpp.arp, dpp.msarp, dpp.volume, independent.leverage, independent.uniform),
     *(pivoted.cpqr, pivoted.greedy_cholesky, pivoted.rpcholesky, swapping.srrqr),
-    *(greedy.nuclear, greedy.osinsky, greedy.stewart, uncertainty.entropy, uncertainty.margin),
+    *(greedy.nuclear, greedy.osinsky, greedy.stewart, independent.entropy, independent.margin),
     *(clustering.typiclust, herding.maxherding, herding.uherding),
     *(spreading.badge, spreading.coreset),
 )
@@ -74,9 +73,8 @@ def _load_all() -> None:
             if callable(loaded) and loaded not in _strategies.values():
                 register(entry.name)(loaded)
         except Exception as error:  # one broken package must not take the others down
-            _broken[entry.name] = (
-                f"The strategy {entry.name!r} ({entry.value}) failed to load: {error}"
-            )
+            what = f"The strategy {entry.name!r} ({entry.value})"
+            _broken[entry.name] = f"{what} failed to load: {error}"
             warnings.warn(_broken[entry.name], stacklevel=2)
 
 

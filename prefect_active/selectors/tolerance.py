@@ -7,7 +7,7 @@ import numpy as np
 
 from prefect_active.errors import InputError
 from prefect_active.selectors.linalg.frame import Frame
-from prefect_active.selectors.linalg.matrices.base import Features
+from prefect_active.selectors.linalg.matrix import Features
 from prefect_active.selectors.linalg.projection import sample_projection
 from prefect_active.selectors.linalg.sketch import Sketch
 from prefect_active.selectors.measures import relative_error

@@ -10,8 +10,8 @@ from mlflow.entities import RunTag
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import without_credentials
-from prefect_active.tracking import connection, location, logged_models
-from prefect_active.tracking.logged_models import CAMPAIGN_TAG
+from prefect_active.tracking import connection
+from prefect_active.tracking.logged_models import CAMPAIGN_TAG, log_model
 from prefect_active.tracking.packaging import Predictor
 from prefect_active.tracking.tracker import Tracker, flattened
 
@@ -37,47 +37,39 @@ def log_campaign(
     try:
         return _log(campaign, finished, delivered)
     except Exception as error:  # nothing that goes wrong here may cost a round
-        campaign.ledger.put("unlogged", True)
+        campaign.ledger.owes_mlflow = True
         cause = connection.first_line(error)
         if connection.is_outage(error):
             progress.warn(f"not logged to MLflow; the next round will catch up. {cause}")
         elif connection.is_refusal(error):
             progress.warn(f"nothing is logged to MLflow until this is put right. {cause}")
         else:
-            progress.say(
-                "Error: a fault in prefect-active, not an outage, kept this out of MLflow. The "
-                "labels and the metrics are safe in the ledger. Please report it:\n"
-                + without_credentials(traceback.format_exc()),
-                logging.ERROR,
-            )
+            fault = "a fault in prefect-active, not an outage, kept this out of MLflow"
+            advice = "The labels and the metrics are safe in the ledger. Please report it"
+            trace = without_credentials(traceback.format_exc())
+            progress.say(f"Error: {fault}. {advice}:\n{trace}", logging.ERROR)
         return None
 
 
 def _log(campaign: Campaign, finished: bool, delivered: bool) -> Logged:
     ledger, tracker = campaign.ledger, Tracker(campaign.folder, campaign.settings.experiment)
     run_id = _open_run(campaign, tracker)
-    last = ledger.get(f"logged:{run_id}", {"report": 0})["report"]
-    reports = ledger.reports(after=last)
+    reports = ledger.reports(after=ledger.logged[run_id]["report"])
     # The stored time makes a repeat identical, and MLflow keeps identical rows once.
-    tracker.log_metrics(
-        run_id, [(step, int(when * 1000), metrics) for _, step, when, metrics in reports]
-    )
+    tracker.log_metrics(run_id, [(one.step, int(one.time * 1000), one.metrics) for one in reports])
     if reports:
-        issued = ledger.query("SELECT round, id, audit FROM issued ORDER BY position")
+        issued = [(each.round, each.id, each.audit) for each in ledger.issued()]
         tracker.log_table(run_id, ["round", "id", "audit"], issued)
-    model_uri = logged_models.log_model(
-        tracker, run_id, ledger.get("campaign"), campaign.model_folder, delivered
-    )
+        ledger.logged[run_id] = {"report": reports[-1].number}
+    model_uri = log_model(tracker, run_id, ledger.campaign_id, campaign.model_folder, delivered)
     tracker.client.update_run(run_id, "FINISHED" if finished else "RUNNING")
-    ledger.put(f"logged:{run_id}", {"report": reports[-1][0] if reports else last})
-    ledger.put("unlogged", False)
-    link = location.runs_link(tracker.uri, tracker.experiment_id, f"/{run_id}")
-    return Logged(run_id, link if location.is_server(tracker.uri) else None, model_uri)
+    ledger.owes_mlflow = False
+    return Logged(run_id, tracker.link(f"/{run_id}"), model_uri)
 
 
 def _open_run(campaign: Campaign, tracker: Tracker) -> str:
     """Found by its tag, so that a crash just after creating it cannot lead to a second run."""
-    name, client = campaign.ledger.get("campaign"), tracker.client
+    name, client = campaign.ledger.campaign_id, tracker.client
     values = campaign.settings.model_dump(exclude={"folder", "version"}, exclude_none=True)
     settings, params = flattened(values), flattened({key: values[key] for key in PARAMS})
     runs = client.search_runs([tracker.experiment_id], f"tags.`{CAMPAIGN_TAG}` = '{name}'")
@@ -86,9 +78,8 @@ def _open_run(campaign: Campaign, tracker: Tracker) -> str:
     if runs and not runs[0].data.params:
         tracker.log_params(runs[0].info.run_id, params)
     elif not runs or not params.items() <= runs[0].data.params.items() <= settings.items():
-        runs.insert(
-            0, client.get_run(tracker.start_run(campaign.folder.name, params, {CAMPAIGN_TAG: name}))
-        )
+        run_id = tracker.start_run(campaign.folder.name, params, {CAMPAIGN_TAG: name})
+        runs.insert(0, client.get_run(run_id))
     current, *earlier = runs
     for run in earlier:
         if SUCCESSOR_TAG not in run.data.tags:

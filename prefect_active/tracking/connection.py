@@ -13,15 +13,8 @@ from mlflow.exceptions import MlflowException, RestException
 from prefect_active.errors import InputError, without_credentials
 from prefect_active.tracking import location
 
-_OUTAGES = (
-    ConnectionError,
-    TimeoutError,
-    httpx.TransportError,
-    requests.ConnectionError,
-    requests.Timeout,
-    requests.exceptions.RetryError,
-    sqlalchemy.exc.OperationalError,
-)
+_OUTAGES = ConnectionError, TimeoutError, httpx.TransportError, sqlalchemy.exc.OperationalError
+_WEB_OUTAGES = requests.ConnectionError, requests.Timeout, requests.exceptions.RetryError
 _REFUSING_STATUSES = (401, 403, 404, 405, 413)
 
 
@@ -73,19 +66,23 @@ def is_outage(error: BaseException) -> bool:
     for cause in _causes(error):
         if isinstance(cause, RefusedError | InputError | requests.exceptions.SSLError):
             return False
-        if isinstance(cause, _OUTAGES) or _status(cause) >= 500 or _status(cause) == 429:
+        if (
+            isinstance(cause, _OUTAGES + _WEB_OUTAGES)
+            or _status(cause) >= 500
+            or _status(cause) == 429
+        ):
             return True
     return False
 
 
 def is_refusal(error: BaseException) -> bool:
     """The cause is outside our code: rights, certificates, a full disk, a deleted experiment."""
-    return any(
-        _status(cause) in _REFUSING_STATUSES
-        if _status(cause)
-        else isinstance(cause, InputError | OSError) and not isinstance(cause, FileNotFoundError)
-        for cause in _causes(error)
-    )
+    for cause in _causes(error):
+        if status := _status(cause):
+            return status in _REFUSING_STATUSES
+        if isinstance(cause, InputError | OSError) and not isinstance(cause, FileNotFoundError):
+            return True
+    return False
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:

@@ -35,7 +35,5 @@ def is_database(uri: str) -> bool:
 
 def runs_link(server: str, experiment_id: str, path: str = "") -> str:
     """The page of the runs, or of one. Without the option, the UI opens in its GenAI view."""
-    return (
-        f"{without_credentials(server).rstrip('/')}/#/experiments/{experiment_id}/runs{path}"
-        "?workflowType=machine_learning"
-    )
+    home = without_credentials(server).rstrip("/")
+    return f"{home}/#/experiments/{experiment_id}/runs{path}?workflowType=machine_learning"

@@ -32,12 +32,8 @@ def log_model(
     models = _campaigns_models(tracker, campaign)
     for model in models:
         tracker.bring_home(model.artifact_location, f"models/{model.model_id}/artifacts")
-    same = [
-        model.model_id
-        for model in models
-        if (model.tags.get(DIGEST_TAG), model.source_run_id) == (content, run_id)
-        and model.status == "READY"
-    ]
+    ready = (each for each in models if each.status == "READY" and each.source_run_id == run_id)
+    same = [model.model_id for model in ready if model.tags.get(DIGEST_TAG) == content]
     tags = {CAMPAIGN_TAG: campaign, DIGEST_TAG: content}
     model_id = same[0] if same else _create(tracker, run_id, folder, described, tags)
     if delivered:
@@ -71,21 +67,15 @@ def _create(
 ) -> str:
     client = tracker.client
     # runs:/ID/model means a logged model of that name, and in version 1 a folder of the run.
-    name = (
-        "classifier"
-        if "model" in (file.path for file in client.list_artifacts(run_id))
-        else "model"
-    )
-    params = {
-        key: getattr(described, key) for key in ("embedder", "head", "head_options", "labeled")
-    }
+    has_folder = "model" in (file.path for file in client.list_artifacts(run_id))
+    name = "classifier" if has_folder else "model"
+    params = {key: vars(described)[key] for key in ("embedder", "head", "head_options", "labeled")}
     model = client.create_logged_model(tracker.experiment_id, name, run_id, tags, flattened(params))
     tracker.bring_home(model.artifact_location, f"models/{model.model_id}/artifacts")
     with tempfile.TemporaryDirectory() as scratch:
         identity = Model(run_id=run_id, model_id=model.model_id, model_uuid=model.model_id)
-        client.log_model_artifacts(
-            model.model_id, str(packaging.write(Path(scratch), folder, described, identity))
-        )
+        package = packaging.write(Path(scratch), folder, described, identity)
+        client.log_model_artifacts(model.model_id, str(package))
     client.log_outputs(run_id, [LoggedModelOutput(model.model_id, described.labeled)])
     client.finalize_logged_model(model.model_id, "READY")
     return model.model_id
@@ -108,7 +98,6 @@ def _is_registered(client: Any, model: Any) -> bool:
         return True
     if client.search_model_versions(f"source_path LIKE '%{model.model_id}%'"):
         return True
-    return any(
-        model.model_id in client.get_model_version_download_uri(version.name, version.version)
-        for version in client.search_model_versions(f"run_id = '{model.source_run_id}'")
-    )
+    versions = client.search_model_versions(f"run_id = '{model.source_run_id}'")
+    places = (client.get_model_version_download_uri(each.name, each.version) for each in versions)
+    return any(model.model_id in place for place in places)

@@ -101,9 +101,8 @@ def _bundle_or_require(name: str, code: Path, folder: str | None) -> set[str]:
         return packages
     for path in map(Path, found.submodule_search_locations or [str(found.origin)]):
         for source in path.rglob("*.py") if path.is_dir() else [path]:
-            (copy := code / source.relative_to(path.parent)).parent.mkdir(
-                parents=True, exist_ok=True
-            )
+            copy = code / source.relative_to(path.parent)
+            copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(source, copy)
     return set()
 

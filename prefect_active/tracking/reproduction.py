@@ -1,6 +1,7 @@
 """The paper's figures, and its experiments as MLflow runs."""
 
 import time
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -55,10 +56,8 @@ def points_figure(outcome: Outcome) -> Figure:
     figure = Figure(figsize=(11, height), dpi=100, layout="constrained")
     panels = [("msarp", last * third // 3) for third in (1, 2, 3)] + [("arp", last)]
     for axes, (method, rank) in zip(figure.subplots(1, 4), panels, strict=True):
-        rows, earlier = (
-            outcome.landmarks[method][:rank],
-            rank - last // 3 if method == "msarp" else 0,
-        )
+        rows = outcome.landmarks[method][:rank]
+        earlier = rank - last // 3 if method == "msarp" else 0
         axes.scatter(*points.T, s=3, color="#cccccc")
         axes.scatter(*points[rows[:earlier]].T, s=22, color="#0072B2", label="kept")
         axes.scatter(*points[rows[earlier:]].T, s=22, color="#D55E00", marker="D", label="new")
@@ -73,11 +72,7 @@ def log_outcome(tracker: Tracker, outcome: Outcome, seed: int, pictures: dict[st
     """A run for each method, with the mean error and its band at every rank."""
     name, now = outcome.experiment.metric, time.time_ns() // 10**6
     for method, errors in outcome.errors.items():
-        params: dict[str, object] = {
-            "strategy": method,
-            "data": outcome.title,
-            "shape": outcome.shape,
-        }
+        params: dict[str, Any] = {"strategy": method, "data": outcome.title, "shape": outcome.shape}
         params |= {"trials": len(errors), "seed": seed}
         with tracker.run(method, params) as run_id:
             low, high = outcome.band(method)

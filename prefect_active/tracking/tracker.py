@@ -64,6 +64,11 @@ class Tracker:
             )
         return found
 
+    def link(self, path: str = "") -> str | None:
+        """To the experiment's runs, if MLflow is a server."""
+        is_server = location.is_server(self.uri)
+        return location.runs_link(self.uri, self.experiment_id, path) if is_server else None
+
     def bring_home(self, stored: str, part: str) -> None:
         """An experiment that several folders share would put all their artifacts in the first."""
         if self._owns_artifacts:

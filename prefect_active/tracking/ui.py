@@ -28,10 +28,8 @@ def find_results(folder: Path) -> tuple[str, Callable[[str], str]]:
     artifact_folders.follow_move(folder)
     experiments = [found.experiment_id for found in client.search_experiments()]
     latest = client.search_runs(experiments, f"tags.`{FORMAT_TAG}` != ''", max_results=1)
-    experiment_id, options = (
-        latest[0].info.experiment_id if latest else "0",
-        "&compareRunsMode=CHART",
-    )
+    experiment_id = latest[0].info.experiment_id if latest else "0"
+    options = "&compareRunsMode=CHART"
     try:
         if latest:
             view.save_view(client, experiment_id)

@@ -95,11 +95,10 @@ def _chart(client: MlflowClient, runs: Sequence[Any], metric: str, section: str)
     chart["lineSmoothness"] = 0  # left out, the curves are smoothed
     # The axis of grouped runs would start at 0. A run that goes on might leave a fixed range.
     if metric == "accuracy" and all(run.info.status != "RUNNING" for run in runs):
-        values = [
-            point.value
-            for run in runs[-SHOWN_RUNS:]
-            for point in client.get_metric_history(run.info.run_id, metric)
-        ]
+        histories = (
+            client.get_metric_history(run.info.run_id, metric) for run in runs[-SHOWN_RUNS:]
+        )
+        values = [point.value for history in histories for point in history]
         if values:
             chart["range"] = {"yMin": min(values) - 0.01, "yMax": max(values) + 0.01}
     return chart

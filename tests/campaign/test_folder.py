@@ -1,18 +1,14 @@
 import shutil
-import sqlite3
-from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
 from users import CLASSES, blobs, digit_images, issue_batch, table_campaign, write_table
 
 from prefect_active.campaign import Campaign
-from prefect_active.campaign.ledger import Ledger, sqlite_uri
-from prefect_active.campaign.sitting import Sitting
-from prefect_active.campaign.status import Estimate
+from prefect_active.campaign.round import CampaignRound
 from prefect_active.errors import InputError
 from prefect_active.labeling import add_labels
+from prefect_active.learning.answers import Labels
 from prefect_active.pools.contents import contents
 from prefect_active.pools.pool import Pool
 
@@ -21,8 +17,8 @@ def test_labels_follow_their_ids_when_the_pool_changes(tmp_path):
     campaign = table_campaign(tmp_path)
     add_labels(campaign, {"007": "dog", "009": "cat"})
     write_table(tmp_path / "pool.csv", [*range(80, 9, -1), 7])
-    sitting = Sitting(campaign)
-    assert sitting.pool.ids_at(sitting.labels.rows) == ["007"]
+    current = CampaignRound(campaign)
+    assert current.pool.ids_at(current.answers.labels.rows) == ["007"]
     assert campaign.labels() == {"007": "dog", "009": "cat"}
     assert campaign.status().items == 72
 
@@ -50,10 +46,12 @@ def test_images_are_checked_and_embedded_again_only_when_they_change(tmp_path, c
         11,
         1,
     )
-    before = np.array(Sitting(campaign).embed().features)
+    before = np.array(CampaignRound(campaign).embed(Labels(3)).features)
     add_labels(campaign, {"000.png": "cat"})
     shutil.copy(tmp_path / "images/001.png", tmp_path / "images/000.png")
-    assert np.array_equal(Sitting(campaign).embed().features, before[[1, *range(1, 11)]])
+    assert np.array_equal(
+        CampaignRound(campaign).embed(Labels(3)).features, before[[1, *range(1, 11)]]
+    )
     assert "1 answered items have changed" in capsys.readouterr().err
 
 
@@ -96,41 +94,6 @@ def test_an_existing_campaign_is_never_replaced(tmp_path):
         table_campaign(tmp_path)
 
 
-def test_answers_cannot_be_rewritten_and_a_newer_format_is_refused(tmp_path):
-    campaign = table_campaign(tmp_path)
-    add_labels(campaign, {"001": "cat"})
-    with pytest.raises(sqlite3.IntegrityError, match="only appended"):
-        campaign.ledger.query("DELETE FROM answers")
-    campaign.ledger.query("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
-        Campaign(campaign.folder)
-
-
-def test_a_full_ledger_is_explained_and_stays_whole(tmp_path):
-    np.save(tmp_path / "pool.npy", blobs(3000)[0])
-    campaign = Campaign.create(tmp_path / "campaign", tmp_path / "pool.npy", CLASSES)
-    add_labels(campaign, {0: "dog"})
-    campaign.ledger.query("PRAGMA max_page_count = 1")
-    with pytest.raises(OSError, match="disk is full"):
-        add_labels(campaign, dict.fromkeys(range(3000), "cat"))
-    assert Campaign(campaign.folder).labels() == {"0": "dog"}
-
-
 def test_stored_hashes_never_change():
     assert contents(Pool(np.array([[1.0, -2.5]]))).tolist() == [618376518206798016]
     assert contents(Pool(["café"])).tolist() == [16417751708935026519]
-
-
-def test_the_interval_is_wilsons():
-    estimate = Estimate.of(17, 20)
-    assert (estimate.low, estimate.high) == pytest.approx(
-        binomtest(17, 20).proportion_ci(method="wilson"), abs=1e-4
-    )
-
-
-def test_the_ledger_opens_at_any_path(tmp_path):
-    # sqlite.org/uri.html: the authority must be empty, and a drive letter follows a slash.
-    assert sqlite_uri(PureWindowsPath(r"\\nas\team\a b.db")) == "file:////nas/team/a%20b.db"
-    assert sqlite_uri(PureWindowsPath(r"C:\50%?.db")) == "file:///C:/50%25%3F.db"
-    Ledger(Path(f"/{tmp_path}/é #?%41.db"), create=True).close()
-    assert [path.name for path in tmp_path.iterdir()] == ["é #?%41.db"]

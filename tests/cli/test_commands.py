@@ -6,10 +6,24 @@ import sys
 
 import numpy as np
 import pytest
-from users import blobs, fill, issue_batch, run, run_json, table_campaign, write_csv
+from prefect import get_client
+from prefect.client.schemas.filters import LogFilter
+from users import (
+    blobs,
+    fill,
+    issue_batch,
+    run,
+    run_json,
+    table_campaign,
+    wait_for,
+    write_csv,
+    write_table,
+)
 
 import prefect_active as pa
+from prefect_active.cli import app
 from prefect_active.cli.output import quoted
+from prefect_active.pools import sources
 
 
 def test_version_strategies_and_completion():
@@ -126,3 +140,20 @@ def test_a_printed_command_is_quoted_for_the_systems_shell():
     words = ["prefect-active", r"C:\jobs\pets", "R&D 1"]
     assert quoted(words, "nt") == r'prefect-active C:\jobs\pets "R&D 1"'
     assert quoted(words, "posix") == r"prefect-active 'C:\jobs\pets' 'R&D 1'"
+
+
+def test_a_round_reads_the_pool_once_and_prefect_hears_all_of_it(
+    tmp_path, prefect_server, with_mlflow, monkeypatch
+):
+    with_mlflow(tmp_path / "campaign")
+    campaign, reads, read_pool = table_campaign(tmp_path, size=6), [], sources.read_pool
+    fill(issue_batch(campaign).sheet)
+    write_table(tmp_path / "pool.csv", range(12))
+    monkeypatch.setattr(sources, "read_pool", lambda *given: reads.append(1) or read_pool(*given))
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    app(["round", str(campaign.folder)], standalone_mode=False)
+    assert (len(reads), campaign.status().rounds) == (1, 2)
+    client = get_client(sync_client=True)
+    [latest] = client.read_flow_runs(sort="START_TIME_DESC", limit=1)
+    ours, said = LogFilter(flow_run_id={"any_": [latest.id]}), "Took in 6 answers from the sheets."
+    wait_for(lambda: said in [log.message for log in client.read_logs(ours)], 30)

@@ -3,12 +3,12 @@ import shutil
 import mlflow
 import numpy as np
 import pytest
-from users import blobs, digit_images, edit_settings, fill, table_campaign, truth, write_csv
+from users import blobs, digit_images, edit_settings, fill, sql, table_campaign, truth, write_csv
 
 from prefect_active import flows, servers
 from prefect_active.campaign import Campaign
+from prefect_active.flows.predictions import predict
 from prefect_active.labeling import add_labels
-from prefect_active.tracking.predictions import predict
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
 
@@ -78,7 +78,7 @@ def test_the_audit_is_never_trained_on_and_a_raised_budget_resumes(start):
     play_out(campaign)
     audit = campaign.status().audit
     assert (audit.count, audit.accuracy, round(audit.low, 2)) == (10, 1, 0.72)
-    assert campaign.ledger.reports()[-1][3]["labeled"] == 6
+    assert campaign.ledger.reports()[-1].metrics["labeled"] == 6
     assert logged(campaign, "accuracy") == [6]
     edit_settings(campaign, "label_budget: 16", "label_budget: 18")
     assert len(flows.run_round(campaign.folder).items) == 2
@@ -91,9 +91,7 @@ def test_a_round_without_mlflow_is_logged_later_and_once(start, monkeypatch, cap
         fill(flows.run_round(campaign.folder).sheet)
     assert "Warning: not logged to MLflow" in capsys.readouterr().err
     flows.run_round(campaign.folder)
-    campaign.ledger.query(
-        "DELETE FROM meta WHERE key LIKE 'logged:%'"
-    )  # a crash just after logging
+    sql(campaign, "DELETE FROM meta WHERE key LIKE 'logged:%'")  # a crash just after logging
     flows.run_round(campaign.folder)
     assert logged(campaign, "budget") == [6, 12]
 

@@ -12,8 +12,8 @@ from users import blobs, wait_for
 
 import prefect_active as pa
 from prefect_active import flows
-from prefect_active.campaign import rounds
 from prefect_active.experiments.simulation import load_data
+from prefect_active.flows import tasks
 from prefect_active.pools.datasets import bundled_mnist
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
@@ -112,7 +112,7 @@ def test_an_interrupted_simulation_resumes_and_a_second_one_adds(
     settings, out, evaluate, calls = (
         small(tmp_path),
         with_mlflow(tmp_path / "out"),
-        rounds.evaluate,
+        tasks.errors,
         [],
     )
 
@@ -122,7 +122,7 @@ def test_an_interrupted_simulation_resumes_and_a_second_one_adds(
             raise ValueError("interrupted")
         return evaluate(*arguments)
 
-    monkeypatch.setattr(rounds, "evaluate", failing)
+    monkeypatch.setattr(tasks, "errors", failing)
     with pytest.raises(ValueError, match="interrupted"):
         flows.simulate(settings, out)
     resumed = flows.simulate(settings, out)
@@ -142,9 +142,9 @@ def test_an_interrupted_simulation_resumes_and_a_second_one_adds(
 def test_cnn_features_change_every_round_and_the_pool_can_run_out(
     tmp_path, with_mlflow, monkeypatch
 ):
-    seen, choose = [], rounds.choose
+    seen, choose = [], tasks.choose
     monkeypatch.setattr(
-        rounds,
+        tasks,
         "choose",
         lambda embedding, *rest: seen.append(embedding) or choose(embedding, *rest),
     )

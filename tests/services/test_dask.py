@@ -12,7 +12,8 @@ from users import CLASSES, blobs, digit_images, fill, truth
 
 import prefect_active as pa
 from prefect_active import flows
-from prefect_active.campaign import Campaign, rounds
+from prefect_active.campaign import Campaign
+from prefect_active.campaign import round as rounds
 from prefect_active.pools import open_shards
 
 pytestmark = pytest.mark.services

@@ -17,6 +17,7 @@ from users import (
     read_csv,
     run,
     run_json,
+    sql,
     table_campaign,
     truth,
     write_csv,
@@ -65,7 +66,7 @@ def test_a_killed_import_is_all_or_nothing(tmp_path):
         assert found == {label} or (found == {standing} and not acknowledged)
         standing = found.pop()
     assert cut_short, "no kill landed inside the transaction"
-    assert campaign.ledger.value("PRAGMA integrity_check") == "ok"
+    assert sql(campaign, "PRAGMA integrity_check")[0][0] == "ok"
 
 
 def test_killed_rounds_lose_no_label_and_repeat_no_batch(tmp_path, prefect_server, with_mlflow):
@@ -116,7 +117,7 @@ def test_a_disk_that_takes_no_more(tmp_path):
         "Is the disk full?"
         in run("import-labels", campaign.folder, sheet("dog"), status=2, **full).stderr
     )
-    assert (campaign.labels(), campaign.ledger.value("PRAGMA integrity_check")) == (
+    assert (campaign.labels(), sql(campaign, "PRAGMA integrity_check")[0][0]) == (
         {"0": "cat"},
         "ok",
     )

@@ -57,7 +57,7 @@ class Server(contextlib.ExitStack):
         ).raise_for_status()
 
     def project(self, campaign):
-        return campaign.ledger.get(f"studio:{self.url}")
+        return campaign.ledger.studio_project[self.url]
 
     def tasks(self, campaign):
         path = (
@@ -162,9 +162,7 @@ def test_nothing_is_sent_twice(fault, studio, start, monkeypatch):
             flows.run_round(campaign.folder)
     projects = studio.call("GET", "/api/projects/").json()["results"]
     assert (len(hit), len(studio.tasks(campaign))) == (2, 6)
-    assert (
-        sum(campaign.ledger.get("campaign") in project["description"] for project in projects) == 1
-    )
+    assert sum(campaign.ledger.campaign_id in project["description"] for project in projects) == 1
 
 
 def test_a_personal_token_from_a_block_and_the_causes_of_refusals(studio, start, monkeypatch):
@@ -240,7 +238,7 @@ def test_a_number_that_is_now_anothers_project_is_not_trusted(owner, studio, sta
     studio.annotate(studio.tasks(theirs)[item], "dog")
     if owner == "a person":
         studio.call("PATCH", f"/api/projects/{studio.project(theirs)}/", {"description": "Mine"})
-    ours.ledger.put(f"studio:{studio.url}", studio.project(theirs))
+    ours.ledger.studio_project[studio.url] = studio.project(theirs)
     with pytest.raises(InputError, match="Was the server reinstalled"):
         flows.run_round(ours.folder)
     assert (ours.labels(), len(studio.tasks(theirs))) == ({}, 6)
@@ -255,7 +253,7 @@ def test_a_project_with_a_new_number_is_found_by_its_mark(studio, start):
     campaign = start("texts")
     item = flows.run_round(campaign.folder).items[0]
     studio.annotate(studio.tasks(campaign)[item], "dog")
-    campaign.ledger.put(f"studio:{studio.url}", 9999)
+    campaign.ledger.studio_project[studio.url] = 9999
     flows.run_round(campaign.folder)
     assert campaign.labels() == {item: "dog"}
 

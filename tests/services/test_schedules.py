@@ -94,7 +94,7 @@ def test_on_a_server_of_its_own(campaign, tmp_path):
 
 def test_on_the_users_server(campaign, prefect_server):
     subprocess.run([sys.executable, "-c", SAVE_SECRET], check=True)
-    client, name = get_client(sync_client=True), f"campaign-{campaign.ledger.get('campaign')[:8]}"
+    client, name = get_client(sync_client=True), f"campaign-{campaign.ledger.campaign_id[:8]}"
     # As an earlier release left it: with a limit whose one slot is taken.
     limit = ConcurrencyLimitConfig(limit=1, collision_strategy="CANCEL_NEW")
     deployment = flows.run_round.to_deployment(name, concurrency_limit=limit).apply()

@@ -15,7 +15,7 @@ from PIL import Image
 from sklearn.datasets import load_digits
 
 from prefect_active.campaign import Campaign
-from prefect_active.campaign.sitting import Sitting
+from prefect_active.campaign.round import CampaignRound
 from prefect_active.labeling import intake
 
 ROOT = Path(__file__).parents[2]
@@ -96,12 +96,11 @@ def fill(sheet, answer=truth, count=None):
 
 def issue_batch(campaign):
     """A batch and its sheet, from the round's own steps but without Prefect or MLflow."""
-    sitting = Sitting(campaign)
-    embedding = sitting.embed()
-    head = sitting.train(embedding) if len(sitting.labels) else None
-    selection, audit = sitting.select(embedding, head)
-    sitting.issue(embedding, head, selection.indices, audit)
-    return intake.conclude(campaign, "selected", "")
+    return intake.conclude(campaign, *CampaignRound(campaign).run())
+
+
+def sql(campaign, statement, *values):
+    return campaign.ledger._rows(statement, *values)
 
 
 def edit_settings(campaign, old, new):

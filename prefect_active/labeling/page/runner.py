@@ -1,9 +1,9 @@
 """Rounds started from the page."""
 
-import subprocess
 import sys
 import threading
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 
@@ -13,7 +13,7 @@ class Runner:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._lock = threading.Lock()
-        self._process: subprocess.Popen[str] | None = None
+        self._process: Popen[str] | None = None
         self._state: dict[str, Any] = {"running": False, "message": "", "failed": False}
 
     def state(self) -> dict[str, Any]:
@@ -23,27 +23,19 @@ class Runner:
         with self._lock:
             if self._state["running"]:
                 return
-            command = [
-                sys.executable,
-                "-X",
-                "utf8",
-                "-m",
-                "prefect_active",
-                "round",
-                str(self.folder),
-            ]
-            self._process = subprocess.Popen(
+            command = [sys.executable, "-Xutf8", "-m", "prefect_active", "round", str(self.folder)]
+            self._process = Popen(
                 command,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.PIPE,
+                stdin=DEVNULL,
+                stdout=DEVNULL,
+                stderr=PIPE,
                 encoding="utf-8",
                 errors="replace",
             )
             self._state = {"running": True, "message": "Starting the round...", "failed": False}
             threading.Thread(target=self._follow, args=[self._process], daemon=True).start()
 
-    def _follow(self, process: subprocess.Popen[str]) -> None:
+    def _follow(self, process: Popen[str]) -> None:
         last = ""
         with process:
             for line in process.stderr or ():

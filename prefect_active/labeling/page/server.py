@@ -27,12 +27,8 @@ from prefect_active.pools.files import cache_folder, make_folder
 
 IMAGE_SIDE = 1400
 # On Windows these come from the registry, where other programs leave types that browsers refuse.
-MEDIA_TYPES = {
-    ".js": "text/javascript",
-    ".css": "text/css",
-    ".html": "text/html",
-    ".svg": "image/svg+xml",
-}
+MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}
+MEDIA_TYPES[".svg"] = "image/svg+xml"
 Name = Annotated[str, Field(pattern=r"^[\w-]{1,64}$")]
 
 
@@ -61,9 +57,8 @@ def make_app(folder: Path, token: str, runner: Runner) -> Guard:
 
     @app.exception_handler(InputError)
     def refuse(request: Request, error: InputError) -> Response:
-        return JSONResponse(
-            {"detail": str(error)}, 409 if isinstance(error, actions.RefusedAnswerError) else 400
-        )
+        is_final = isinstance(error, actions.RefusedAnswerError)
+        return JSONResponse({"detail": str(error)}, 409 if is_final else 400)
 
     @app.exception_handler(OSError)
     def fail(request: Request, error: OSError) -> Response:
@@ -113,7 +108,7 @@ def _address(campaign: Campaign, port: int | None) -> tuple[int, str]:
 
     They are kept for this user alone, outside the campaign, which may be shared.
     """
-    path = make_folder(cache_folder() / "pages-1") / f"{campaign.ledger.get('campaign')}.json"
+    path = make_folder(cache_folder() / "pages-1") / f"{campaign.ledger.campaign_id}.json"
     try:
         last_port, token = json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -129,12 +124,8 @@ def serve_page(campaign: Campaign, port: int | None, announce: Callable[[str], N
     campaign.status()  # refuses faulty settings now
     port, token = _address(campaign, port)
     runner = Runner(campaign.folder)
-    config = uvicorn.Config(
-        make_app(campaign.folder, token, runner),
-        log_level="warning",
-        ws="none",
-        timeout_graceful_shutdown=5,
-    )
+    app = make_app(campaign.folder, token, runner)
+    config = uvicorn.Config(app, log_level="warning", ws="none", timeout_graceful_shutdown=5)
     with socket.create_server((servers.LOOPBACK, port)) as listener:
         # In the fragment, which browsers never send, so the token reaches no log.
         announce(f"http://{servers.LOOPBACK}:{port}/#token={token}")

@@ -8,6 +8,7 @@ import httpx
 
 from prefect_active.errors import InputError
 
+_CHECK_URL = "Check label_studio.url."
 PAGE_SIZE = 200
 BACK_OFF = (0.5, 1, 2)
 BUSY = (429, 502, 503, 504, 500)
@@ -72,20 +73,13 @@ class Client:
     def _checked(self, reply: httpx.Response) -> Any:
         where, code = f"Label Studio at {self.url}", reply.status_code
         if code == 401:
-            legacy = (
-                ""
-                if self._is_personal
-                else " Legacy tokens are off by default; a personal access token works."
-            )
-            raise InputError(
-                f"{where} refused the token (401): it is wrong, revoked or expired.{legacy}"
-            )
+            legacy = " Legacy tokens are off by default; a personal access token works."
+            cause = f"it is wrong, revoked or expired.{'' if self._is_personal else legacy}"
+            raise InputError(f"{where} refused the token (401): {cause}")
         if code == 404:
-            raise NotFoundError(f"{where} has no {reply.url.path} (404). Check label_studio.url.")
+            raise NotFoundError(f"{where} has no {reply.url.path} (404). {_CHECK_URL}")
         if reply.is_redirect:
-            raise InputError(
-                f"{where} redirects to {reply.headers['location']}. Check label_studio.url."
-            )
+            raise InputError(f"{where} redirects to {reply.headers['location']}. {_CHECK_URL}")
         if not reply.is_success:
             detail = reply.text.replace(self._token, "…")[:300]
             raise InputError(f"{where} refused {reply.url.path} ({code}): {detail}")
@@ -93,7 +87,7 @@ class Client:
             return None if code == 204 else reply.json()
         except ValueError:
             raise InputError(
-                f"{self.url} does not answer like Label Studio. Check label_studio.url."
+                f"{self.url} does not answer like Label Studio. {_CHECK_URL}"
             ) from None
 
     def pages(self, path: str, key: str, total: str, **query: Any) -> Iterator[dict[str, Any]]:

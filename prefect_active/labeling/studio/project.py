@@ -18,7 +18,7 @@ _REMEDY = (
 
 
 def data_field(campaign: Campaign) -> str:
-    return "image" if campaign.ledger.get("pool")["kind"] == "images" else "text"
+    return "image" if campaign.ledger.pool.kind == "images" else "text"
 
 
 class Project:
@@ -29,12 +29,11 @@ class Project:
 
     def __init__(self, campaign: Campaign, client: Client, chosen: int | None) -> None:
         self.campaign, self.ledger, self.client = campaign, campaign.ledger, client
-        self._chosen, self._key = chosen, f"studio:{client.url}"
-        self._mark = MARK + self.ledger.get("campaign")
+        self._chosen, self._mark = chosen, MARK + self.ledger.campaign_id
 
     @property
     def number(self) -> int | None:
-        return self._chosen or self.ledger.get(self._key)
+        return self._chosen or self.ledger.studio_project[self.client.url]
 
     def open(self) -> int:
         """The number of the campaign's project, which is then ready for tasks."""
@@ -47,8 +46,8 @@ class Project:
             project = self._fetch((marked or self._create())["id"])
         self._configure(project)
         if not self._chosen:
-            self.ledger.put(self._key, project["id"])
-        self.ledger.put(f"{self._key}/{project['id']}/created", project["created_at"])
+            self.ledger.studio_project[self.client.url] = project["id"]
+        self.ledger.studio_created[f"{self.client.url}/{project['id']}"] = project["created_at"]
         return project["id"]
 
     def _fetch(self, number: int) -> Any:
@@ -65,24 +64,20 @@ class Project:
     def _is_ours(self, project: dict[str, Any]) -> bool:
         if MARK in _description(project):
             return self._mark in _description(project)
-        created = self.ledger.get(f"{self._key}/{project['id']}/created")
+        created = self.ledger.studio_created[f"{self.client.url}/{project['id']}"]
         if created == project["created_at"]:  # someone has rewritten the description
             return True
         return bool(self._chosen) and (created is None or not project.get("task_number"))
 
     def _why_not(self, number: int, project: Any) -> str:
         if project is None:
-            return (
-                f"Label Studio has no project {number} (404): it was deleted, or the token is "
-                "another organisation's."
-            )
+            causes = "it was deleted, or the token is another organisation's"
+            return f"Label Studio has no project {number} (404): {causes}."
         name = f"Label Studio's project {number}, {project.get('title')!r},"
         if MARK in _description(project):
             return f"{name} belongs to another campaign. Was the server reinstalled?"
-        return (
-            f"{name} lacks this campaign's mark. Was the server reinstalled? If the project is "
-            f"the right one, add {self._mark!r} to its description."
-        )
+        remedy = f"If the project is the right one, add {self._mark!r} to its description."
+        return f"{name} lacks this campaign's mark. Was the server reinstalled? {remedy}"
 
     def _create(self) -> Any:
         values = {"title": f"{self.campaign.folder.name[:40]} (active)", "description": self._mark}
@@ -96,19 +91,16 @@ class Project:
         classes = self.campaign.settings.classes
         if len(classes) > 12:
             ElementTree.SubElement(view, "Filter", name="filter", toName="label", minlength="1")
-        choices = ElementTree.SubElement(
-            view, "Choices", name="label", toName="item", choice="single", showInline="true"
-        )
+        single = {"choice": "single", "showInline": "true"}
+        choices = ElementTree.SubElement(view, "Choices", single, name="label", toName="item")
         for name in classes:
             if re.search(r"\$\w", name):
                 raise InputError(
                     f"Label Studio would read the $ in the class {name!r} as a variable."
                 )
             ElementTree.SubElement(choices, "Choice", value=name)
-        return {
-            "label_config": ElementTree.tostring(view, "unicode"),
-            "show_collab_predictions": self.campaign.settings.show_guess,
-        }
+        config, shows = ElementTree.tostring(view, "unicode"), self.campaign.settings.show_guess
+        return {"label_config": config, "show_collab_predictions": shows}
 
     def _configure(self, project: dict[str, Any]) -> None:
         """Mark the project, set up a blank one, and give our own set-up the classes added since."""

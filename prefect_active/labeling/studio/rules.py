@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from prefect_active.errors import InputError, unknown_name
-from prefect_active.labeling.answers import Classes
+from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.spelling import SKIP
 from prefect_active.pools.readers.table import Table, as_text
 
@@ -24,20 +24,19 @@ class Tally:
     problems: list[str] = field(default_factory=list)
 
 
-def tally(votes: Votes, classes: Classes) -> Tally:
+def tally(votes: Votes, kind: SingleLabel) -> Tally:
     """The majority wins. A skip counts only if nobody gave a label."""
     result = Tally()
     for item, labels in votes.items():
-        for label in dict.fromkeys(label for label in labels if classes.find(label) is None):
+        for label in dict.fromkeys(label for label in labels if kind.parse(label) is None):
             result.problems.append(f"{item}: {label[:80]!r} is not one of the classes.")
-        given = [classes.find(label) or label for label in labels]
+        given = [kind.parse(label) or label for label in labels]
         ranked = Counter(label for label in given if label != SKIP).most_common()
         leaders = [label for label, count in ranked if count == ranked[0][1]]
         if len(leaders) > 1:
-            result.problems.append(
-                f"{item} is unresolved: a tie between {' and '.join(sorted(leaders))}."
-            )
-        elif given and (winner := leaders[0] if leaders else SKIP) in classes.names:
+            tied = " and ".join(sorted(leaders))
+            result.problems.append(f"{item} is unresolved: a tie between {tied}.")
+        elif given and (winner := leaders[0] if leaders else SKIP) in kind.choices:
             result.answers[item] = winner
     return result
 
@@ -80,9 +79,7 @@ def _annotation_label(annotation: Mapping[str, Any]) -> str:
     if annotation.get("was_cancelled"):
         return SKIP
     # Never `prediction`, which is the model's guess.
-    results = [
-        result for result in annotation.get("result") or [] if result.get("type") == "choices"
-    ]
+    results = [each for each in annotation.get("result") or [] if each.get("type") == "choices"]
     ours = [result for result in results if result.get("from_name") == "label"] or results
     return _one_label([choice for result in ours for choice in result["value"]["choices"]])
 
@@ -96,11 +93,11 @@ def is_flat_export(table: Table) -> bool:
     return "annotation_id" in table.names and "annotator" in table.names
 
 
-def votes_in_table(table: Table, id_field: str | None, classes: Classes) -> Votes:
+def votes_in_table(table: Table, id_field: str | None, kind: SingleLabel) -> Votes:
     """From JSON-MIN or CSV, which have a row for each annotation and leave out skips."""
     id_field = _id_field(table.names, id_field, table.source)
     votes: Votes = defaultdict(list)
-    answers = _answer_column(table, id_field, classes)
+    answers = _answer_column(table, id_field, kind)
     for item, cell in zip(_column(table, id_field), answers, strict=True):
         if item.strip():
             votes[item] += [cell] if cell.strip() else []
@@ -118,7 +115,7 @@ def _flat_label(cell: str) -> str:
         return cell
 
 
-def _answer_column(table: Table, id_field: str, classes: Classes) -> list[str]:
+def _answer_column(table: Table, id_field: str, kind: SingleLabel) -> list[str]:
     """A flat export mixes the answers with the tasks' own fields, which may include `label`."""
     is_annotated = [bool(cell.strip()) for cell in _column(table, "annotation_id")]
     is_our_project = {ID_FIELD, "round", "label"} <= set(table.names)
@@ -128,11 +125,8 @@ def _answer_column(table: Table, id_field: str, classes: Classes) -> list[str]:
         rows = [annotated for cell, annotated in zip(cells, is_annotated, strict=True) if cell]
         if name not in (id_field, *_BOOKKEEPING) and rows and all(rows):
             columns[name] = cells
-    likely = [
-        name
-        for name, cells in columns.items()
-        if 2 * sum(classes.find(cell) is not None for cell in cells) >= sum(map(bool, cells))
-    ]
+    known = {name: sum(map(bool, map(kind.parse, cells))) for name, cells in columns.items()}
+    likely = [name for name, cells in columns.items() if 2 * known[name] >= sum(map(bool, cells))]
     if any(columns[name] != columns[likely[0]] for name in likely):
         raise InputError(
             f"{table.source}: the answers could be in {' or '.join(map(repr, likely))}. Export the "
@@ -143,7 +137,7 @@ def _answer_column(table: Table, id_field: str, classes: Classes) -> list[str]:
             return columns[name]
     if any(is_annotated) and not is_our_project:
         raise InputError(
-            f"{table.source}: no column holds the classes {', '.join(classes.names[:10])}. "
+            f"{table.source}: no column holds the classes {', '.join(kind.choices[:10])}. "
             f"It has: {', '.join(table.names[:30])}."
         )
     return [""] * len(is_annotated)

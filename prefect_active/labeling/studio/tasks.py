@@ -8,8 +8,8 @@ from typing import Any
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.ledger.batches import Issued
 from prefect_active.labeling import sheets
-from prefect_active.labeling.answers import Classes
 from prefect_active.labeling.previews import preview
 from prefect_active.labeling.studio import rules
 from prefect_active.labeling.studio.client import Client, NotFoundError, with_retries
@@ -35,8 +35,8 @@ class Studio:
         self._field = data_field(campaign)
 
     @property
-    def _origin(self) -> str:
-        return f"studio:{self.client.url}/{self._project.number}"
+    def _place(self) -> str:
+        return f"{self.client.url}/{self._project.number}"
 
     def collect(self) -> int:
         """Take in the annotations that are new or have changed."""
@@ -46,16 +46,16 @@ class Studio:
         for task in with_retries(self._read_tasks).values():
             if task["item"] is not None:  # others' tasks have no id of ours
                 votes[task["item"]] += task["votes"]
-        result = rules.tally(votes, Classes(self.campaign.settings.classes))
+        result = rules.tally(votes, self.campaign.settings.kind)
         for item in list(result.answers):
-            if not self.ledger.value("SELECT 1 FROM items WHERE id = ?", item):
+            if not self.ledger.items([item]):
                 result.problems.append(f"{item} is not an item of this campaign.")
                 del result.answers[item]
         for problem in result.problems:
             progress.say(f"Label Studio: {problem}")
         with self.ledger.transaction():
-            self.ledger.put("studio_problems", result.problems)
-            changed = self.ledger.changes(self._origin, result.answers)
+            self.ledger.studio_problems = result.problems
+            changed = self.ledger.changes(f"studio:{self._place}", result.answers)
             return sum(sheets.record(self.campaign, changed, "label-studio"))
 
     def send(self) -> str:
@@ -65,11 +65,9 @@ class Studio:
 
     def _read_tasks(self) -> dict[str, dict[str, Any]]:
         """The project's tasks as they are now, by number."""
-        project, fields = self._project.open(), ["id", "created_at", "total_predictions", *_STAMP]
-        listing = self.client.pages(
-            "/api/tasks/", "tasks", "total", project=project, include=",".join(fields)
-        )
-        listed, known = {str(task["id"]): task for task in listing}, self._remembered()
+        project, fields = self._project.open(), ["total_predictions", *_STAMP]
+        listed = {str(task["id"]): task for task in self._listing(project, *fields)}
+        known = self.ledger.studio_tasks[self._place]
         tasks = {number: known[number] for number in listed if number in known}
         try:
             for number, entry in listed.items():
@@ -78,8 +76,12 @@ class Studio:
                 except NotFoundError:  # deleted just now
                     tasks.pop(number, None)
         finally:
-            self._remember(tasks)
+            self.ledger.studio_tasks[self._place] = tasks
         return tasks
+
+    def _listing(self, project: int | None, *fields: str) -> Iterator[dict[str, Any]]:
+        include = ",".join(["id", "created_at", *fields])
+        return self.client.pages("/api/tasks/", "tasks", "total", project=project, include=include)
 
     def _refreshed(self, entry: dict[str, Any], known: dict[str, Any] | None) -> dict[str, Any]:
         path = f"/api/tasks/{entry['id']}/"
@@ -91,42 +93,32 @@ class Studio:
         if known.get("stamp") != stamp:
             is_untouched = "stamp" not in known and not any(stamp[1:])
             # The task's own list of annotations would leave out the skips.
-            found = (
-                [] if is_untouched else self.client.request("GET", path, omit="data")["annotations"]
+            task = (
+                {"annotations": []}
+                if is_untouched
+                else self.client.request("GET", path, omit="data")
             )
+            found: list[Any] = task["annotations"]
             known = known | {"stamp": stamp, "votes": rules.votes_in_annotations(found)}
         return known | {"created": entry["created_at"], "guessed": entry["total_predictions"] > 0}
 
-    def _remembered(self) -> dict[str, Any]:
-        return self.ledger.get(f"{self._origin}/tasks", {})
-
-    def _remember(self, tasks: dict[str, Any]) -> None:
-        self.ledger.put(f"{self._origin}/tasks", tasks)
-
     def _send_missing(self) -> None:
-        tasks = self._read_tasks()
-        pending = self.ledger.query(
-            "SELECT id, round, shown, audit, guess, confidence FROM pending ORDER BY position"
-        )
-        audit = {entry[0] for entry in pending if entry[3]}
+        tasks, pending = self._read_tasks(), self.ledger.pending()
+        audit = {each.id for each in pending if each.audit}
         for number, task in tasks.items():
             if task["guessed"] and task["item"] in audit:
                 self._withdraw_guess(number)
         present = {task["item"] for task in tasks.values()}
         path, sent = f"/api/projects/{self._project.number}/import", dict[int, str]()
-        for part in _requests(self._task(*entry) for entry in pending if entry[0] not in present):
+        for part in _requests(self._task(each) for each in pending if each.id not in present):
             reply = self.client.request("POST", path, part, return_task_ids="true")
             items = (task["data"][ID_FIELD] for task in part)
             sent |= dict(zip(reply.get("task_ids", []), items, strict=False))
         if sent:  # or the next round would download each image to learn its item
-            query = {"project": self._project.number, "include": "id,created_at"}
-            for entry in self.client.pages("/api/tasks/", "tasks", "total", **query):
-                if entry["id"] in sent:
-                    tasks[str(entry["id"])] = {
-                        "item": sent[entry["id"]],
-                        "created": entry["created_at"],
-                    }
-            self._remember(tasks)
+            for entry in self._listing(self._project.number):
+                if item := sent.get(entry["id"]):
+                    tasks[str(entry["id"])] = {"item": item, "created": entry["created_at"]}
+            self.ledger.studio_tasks[self._place] = tasks
 
     def _withdraw_guess(self, task: str) -> None:
         """An earlier release sent guesses with the audit items too."""
@@ -134,22 +126,15 @@ class Studio:
             if prediction["model_version"] == MODEL_VERSION:
                 self.client.request("DELETE", f"/api/predictions/{prediction['id']}/")
 
-    def _task(
-        self, item: str, number: int, shown: str, audit: bool, guess: str | None, confidence: float
-    ) -> Any:
-        shown = self._image(item) if self._field == "image" else shown
-        task: dict[str, Any] = {"data": {self._field: shown, ID_FIELD: item, "round": number}}
-        if guess is not None and not audit:  # a guess would bias the audit
-            result = {
-                "from_name": "label",
-                "to_name": "item",
-                "type": "choices",
-                "value": {"choices": [guess]},
-            }
-            task["predictions"] = [
-                {"model_version": MODEL_VERSION, "score": confidence, "result": [result]}
-            ]
-        return task
+    def _task(self, item: Issued) -> dict[str, Any]:
+        shown = self._image(item.id) if self._field == "image" else item.shown
+        task = {"data": {self._field: shown, ID_FIELD: item.id, "round": item.round}}
+        if item.guess is None or item.audit:  # a guess would bias the audit
+            return task
+        choice = {"type": "choices", "value": {"choices": [item.guess]}}
+        result = [{"from_name": "label", "to_name": "item"} | choice]
+        guess = {"model_version": MODEL_VERSION, "score": item.confidence, "result": result}
+        return task | {"predictions": [guess]}
 
     def _image(self, item: str) -> str:
         """Inside the task, so that the server needs no access to the pool's files."""

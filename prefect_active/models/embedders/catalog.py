@@ -28,12 +28,6 @@ def is_pretrained(name: str) -> bool:
     return "/" in name or "\\" in name
 
 
-def local_model(name: str, folder: Path | None) -> Path | None:
-    """The folder that an embedder's name stands for, if there is one."""
-    path = (folder or Path()) / Path(name.replace("\\", "/")).expanduser()
-    return path if is_pretrained(name) and path.is_dir() else None
-
-
 def check_embedder_name(name: str) -> str:
     if name not in (*BUILT_IN, "auto") and ":" not in name and not is_pretrained(name):
         unknown = unknown_name("embedder", name, [*BUILT_IN, "auto"])
@@ -63,11 +57,8 @@ def plain_features(pool: Pool, name: str) -> Any:
         from sklearn.feature_extraction.text import TfidfVectorizer
 
         # The token pattern also matches an empty text, so that there is always a vocabulary.
-        return TfidfVectorizer(sublinear_tf=True, token_pattern=r"\w+|^$|[^\w\s]").fit_transform(
-            pool.items
-        )
-    return (
-        pool.items
-        if pool.kind == "features"
-        else pool.images(slice(None), 32).reshape(len(pool), -1)
-    )
+        vectorizer = TfidfVectorizer(sublinear_tf=True, token_pattern=r"\w+|^$|[^\w\s]")
+        return vectorizer.fit_transform(pool.items)
+    if pool.kind == "images":
+        return pool.images(slice(None), 32).reshape(len(pool), -1)
+    return pool.items

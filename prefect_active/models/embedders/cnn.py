@@ -22,14 +22,9 @@ class Cnn(SmallNetwork):
     learns_from_labels = True
 
     def build(self, channels: int) -> nn.Module:
-        return nn.Sequential(
-            nn.Conv2d(channels, 16, 5, stride=2, padding=2),
-            nn.ReLU(),
-            nn.Conv2d(16, 32, 5, stride=2, padding=2),
-            nn.ReLU(),
-            nn.Flatten(),
-            nn.Linear(32 * 7 * 7, FEATURES),
-        )
+        first, second = (nn.Conv2d(*sizes, 5, 2, 2) for sizes in ((channels, 16), (16, 32)))
+        last = nn.Linear(32 * 7 * 7, FEATURES)
+        return nn.Sequential(first, nn.ReLU(), second, nn.ReLU(), nn.Flatten(), last)
 
     def fitted(self, pool: Pool, rows: Indices, labels: Indices, seed: int) -> Self:
         generator = torch.Generator().manual_seed(seed)

@@ -29,14 +29,9 @@ class Contrastive(SmallNetwork):
     learns_from_pool = True
 
     def build(self, channels: int) -> nn.Module:
-        return nn.Sequential(
-            *_convolution(channels, 16, 5),
-            *_convolution(16, 32, 3),
-            *_convolution(32, 64, 3),
-            nn.Flatten(),
-            nn.Linear(64 * 4 * 4, FEATURES),
-            nn.BatchNorm1d(FEATURES),
-        )
+        layers = _convolution(channels, 16, 5) + _convolution(16, 32, 3) + _convolution(32, 64, 3)
+        top = nn.Flatten(), nn.Linear(64 * 4 * 4, FEATURES), nn.BatchNorm1d(FEATURES)
+        return nn.Sequential(*layers, *top)
 
     def forward(self, batch: torch.Tensor) -> torch.Tensor:
         return functional.normalize(super().forward(batch))

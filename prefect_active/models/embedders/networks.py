@@ -33,9 +33,8 @@ class SmallNetwork(Embedder):
     def images(self, pool: Pool, rows: Indices) -> torch.Tensor:
         self.require_kind(pool)
         starts = range(0, len(rows), self.batch_size)
-        return torch.cat(
-            [_resized(self.batch(pool, rows[at : at + self.batch_size])) for at in starts]
-        )
+        batches = (self.batch(pool, rows[at : at + self.batch_size]) for at in starts)
+        return torch.cat([*map(_resized, batches)])
 
     def with_network(self, network: nn.Module) -> Self:
         trained = copy.copy(self)

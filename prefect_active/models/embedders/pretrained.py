@@ -14,7 +14,6 @@ import torch
 from torch.nn import functional
 
 from prefect_active.errors import InputError, import_extra, unknown_name
-from prefect_active.models.embedders.catalog import local_model
 from prefect_active.models.embedders.embedder import Embedder
 from prefect_active.pools.pool import Kind
 
@@ -45,7 +44,7 @@ def _from_hub(name: str, folder: Path | None, load: Callable[[str], Any], *files
     from huggingface_hub import try_to_load_from_cache
 
     with _loading(name):
-        if local := local_model(name, folder):
+        if (local := (folder or Path()) / Path(name.replace("\\", "/")).expanduser()).is_dir():
             return load(str(local))
         if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", name):
             raise InputError(f"There is no folder {name} in {(folder or Path()).resolve()}.")
@@ -125,9 +124,8 @@ class Timm(_Vision):
         self.network = _from_hub(name, folder, load).to(self.device).eval()
         config = timm.data.resolve_model_data_config(self.network)
         self.side = config["input_size"][-1]
-        self.mean, self.spread = (
-            torch.tensor(config[key], device=self.device)[:, None, None] for key in ("mean", "std")
-        )
+        moments = torch.tensor([config["mean"], config["std"]], device=self.device)
+        self.mean, self.spread = moments[:, :, None, None]
 
     def forward(self, batch: torch.Tensor) -> torch.Tensor:
         return self.network((_resized(batch, self.side, self.side) - self.mean) / self.spread)
@@ -244,10 +242,6 @@ class HubTexts(Embedder):
 
 def load_pretrained(name: str, kind: Kind, folder: Path | None) -> Embedder:
     """The owner in the name decides the library; for other owners the kind of pool does."""
-    owners: dict[str, Callable[..., Embedder]] = {
-        "torchvision": Torchvision,
-        "timm": Timm,
-        "sentence-transformers": HubTexts,
-    }
-    otherwise = HubTexts if kind == "texts" else HubImages
-    return owners.get(name.partition("/")[0], otherwise)(name, folder)
+    owners = {"torchvision": Torchvision, "timm": Timm, "sentence-transformers": HubTexts}
+    load: Any = owners.get(name.partition("/")[0], HubTexts if kind == "texts" else HubImages)
+    return load(name, folder)

@@ -3,6 +3,8 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.embedder import Embedder, State
 from prefect_active.models.embedders.store import Store
@@ -19,23 +21,16 @@ def embed_in_shards(embedder: Embedder, pool: Pool, folder: Path, runner: Runner
     """Each shard's features are computed where they are first needed, and stored there."""
     sources: list[Load | Pool]
     if isinstance(pool.items, Shards):
-        sources, sizes = (
-            list(pool.items.loads),
-            list(pool.items.starts[1:] - pool.items.starts[:-1]),
-        )
+        sources, sizes = list(pool.items.loads), np.diff(pool.items.starts).tolist()
     else:
-        chunks = [
-            pool.take(block)
-            for block in row_blocks(len(pool), 1, min(ITEMS_IN_A_SHARD, len(pool) // 4))
-        ]
+        blocks = row_blocks(len(pool), 1, min(ITEMS_IN_A_SHARD, len(pool) // 4))
+        chunks = [*map(pool.take, blocks)]
         sources, sizes = list(chunks), [len(chunk) for chunk in chunks]
     # Workers load a pretrained model by name; only weights that we trained travel.
     state = embedder.state() if embedder.learns_from_pool or embedder.learns_from_labels else {}
     model = embedder.name, embedder.folder, state
-    loads = [
-        Loader(partial(_features, source, *model, folder / f"shard-{at}"))
-        for at, source in enumerate(sources)
-    ]
+    homes = {folder / f"shard-{at}": source for at, source in enumerate(sources)}
+    loads = [Loader(partial(_features, source, *model, home)) for home, source in homes.items()]
     first = embedder.embed(pool.take(slice(1)))
     return Shards(loads, sizes, first.shape[1:], first.dtype, runner)
 

@@ -38,14 +38,12 @@ class Tfidf(Embedder):
         self.require_kind(pool)
         counts = _counts(self.batch(pool, spread_sample(len(pool), MOST_TEXTS)))
         holders = np.bincount(counts.indices, minlength=1)
-        terms = np.argsort(-holders, kind="stable")[
-            : np.clip(np.count_nonzero(holders), 1, MOST_TERMS)
-        ]
+        count = np.clip(np.count_nonzero(holders), 1, MOST_TERMS)
+        terms = np.argsort(-holders, kind="stable")[:count]
         rarity = (1 + np.log((1 + counts.shape[0]) / (1 + holders[terms]))).astype(np.float32)
         weighted = _weighted(counts, terms, rarity)
-        axes = randomized_svd(
-            weighted, min(FEATURES, *weighted.shape), n_iter=4, random_state=seed
-        )[2]
+        width = min(FEATURES, *weighted.shape)
+        axes = randomized_svd(weighted, width, n_iter=4, random_state=seed)[2]
         return self.restored({"terms": terms, "rarity": rarity, "axes": axes.T.copy()})
 
     def state(self) -> State:

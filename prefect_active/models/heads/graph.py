@@ -23,12 +23,21 @@ from prefect_active.selectors.arrays import (
 from prefect_active.selectors.geometry.neighbours import links, nearest
 
 PENALTIES = np.array([0.003, 0.02, 0.1, 0.5])
-USUAL_PENALTY = 0.1
+USUAL_PENALTY, PENALTY_PULL = 0.1, 0.3  # the pull keeps a handful of labels from moving it
 SHARPNESS = 8.0  # turns ridge scores, which aim at 0 and 1, into logits
-GUESS_WEIGHT = 0.3
-COLD_PASSES, WARM_PASSES = 3, 2
-FOLDS = 5
-PLENTY = 100  # labels for each class
+GUESS_WEIGHT = 0.3  # of the pool's guessed labels, against a real one
+COLD_PASSES, WARM_PASSES = 3, 2  # of guessing and refitting, without and with a warm start
+JOINED_NODES = 5  # by which a labelled item outside the sample joins the graph
+DISTRUST_AT = 2  # the graph is dropped when it loses by this many standard errors
+TEMPERATURES = np.geomspace(1 / 8, 4, 16)  # the factors on the logits that are tried
+TEMPERATURE_PULL, LEAST_LIKELIHOOD = 4, 1e-3  # keep few labels, or a wrong one, from deciding it
+FOLDS, FEWEST_CHECKED = 5, 20  # with fewer held-out labels, logistic regression is not tried
+PLENTY, PLENTY_FACTOR = 100, 10  # from so many labels a class, its penalty and size limit grow
+GOOD_SKILL, SKILL_RANGE = (
+    0.45,
+    0.3,
+)  # below this skill (0 is chance) it is favoured, over this range
+NEEDED_LEAD = 0.5  # in standard errors, before it gets a share without being favoured
 MOST_CHECKED = 2000
 MOST_RIVAL_ENTRIES = 20_000  # labels × classes
 MOST_GUESS_ENTRIES = 4_000_000  # nodes × classes
@@ -86,8 +95,7 @@ def _fit_supervised(mapped: Floats, labels: Indices, balance: Floats, classes: i
         return (scaled @ targets - own * truth) / (1 - own)
 
     losses = np.array([squared_norms(held_out(penalty) - truth).sum() for penalty in PENALTIES])
-    # The offset keeps a handful of labels from moving the penalty.
-    penalty = PENALTIES[np.argmin(losses + 0.3 * abs(np.log(PENALTIES / USUAL_PENALTY)))]
+    penalty = PENALTIES[np.argmin(losses + PENALTY_PULL * abs(np.log(PENALTIES / USUAL_PENALTY)))]
     weights = (axes / (squares + penalty) @ targets).astype(np.float32)
     return _Supervised(sums, penalty, weights, checked, held_out(penalty))
 
@@ -107,7 +115,7 @@ class _Votes:
         size = len(inputs.node_rows)
         if inputs.is_sampled:  # a labelled item joins the graph through its nearest nodes
             nodes = inputs.directions(inputs.nodes.features)
-            near = nearest(inputs.directions(labelled.features), nodes, 5)
+            near = nearest(inputs.directions(labelled.features), nodes, JOINED_NODES)
             joins = links(*near, size)
             self.joins = sparse.diags_array(1 / joins.sum(axis=1)) @ joins
         else:
@@ -137,9 +145,10 @@ def _lead(first: Floats, second: Floats, truth: Indices) -> float:
 
 def _calibrated(logits: Floats, truth: Indices) -> np.float32:
     """The factor on held-out logits under which their labels are likeliest, drawn towards 1."""
-    grid, rows = np.geomspace(1 / 8, 4, 16), np.arange(len(truth))
-    fits = [np.log(softmax(factor * logits)[rows, truth] + 1e-3).sum() for factor in grid]
-    return np.float32(grid[np.argmax(fits - 4 * np.log(grid) ** 2)])
+    rows = np.arange(len(truth))
+    chances = (softmax(factor * logits)[rows, truth] for factor in TEMPERATURES)
+    fits = [np.log(chance + LEAST_LIKELIHOOD).sum() for chance in chances]
+    return np.float32(TEMPERATURES[np.argmax(fits - TEMPERATURE_PULL * np.log(TEMPERATURES) ** 2)])
 
 
 def _blend(opinion: Floats, votes: Floats, trust: float) -> Floats:
@@ -154,12 +163,11 @@ def fit_with_graph(
     fit = _fit_supervised(mapped, labels, len(labels) / len(counts) / counts[labels], len(counts))
     weights, held_out, trust = _self_trained(inputs, rows, labelled, labels, fit, start)
     plentiful = len(labels) >= PLENTY * len(counts)
-    if len(fit.checked) < 20 or len(labels) * len(counts) > MOST_RIVAL_ENTRIES * (
-        10 if plentiful else 1
-    ):
+    growth = PLENTY_FACTOR if plentiful else 1
+    if len(fit.checked) < FEWEST_CHECKED or len(labels) * len(counts) > MOST_RIVAL_ENTRIES * growth:
         return weights
     # A squared loss suits a sharp boundary badly, so plain logistic regression gets its chance.
-    penalty = PLAIN_PENALTY * (10 if plentiful else 1)
+    penalty = PLAIN_PENALTY * growth
     folds, rival = _folds(labels, fit.checked), np.empty_like(held_out)
     for fold in range(FOLDS):
         trained = fit_logistic(mapped[folds != fold], labels[folds != fold], len(counts), penalty)
@@ -169,8 +177,8 @@ def fit_with_graph(
     # beat chance.
     truth = labels[fit.checked]
     skill = (np.mean(held_out.argmax(axis=1) == truth) * len(counts) - 1) / (len(counts) - 1)
-    doubt = max(1 - trust, plentiful / 2, np.clip((0.45 - skill) / 0.3, 0, 1))
-    share = float(np.clip(_lead(rival, held_out, truth) - 0.5 + 2 * doubt, 0, 1))
+    doubt = max(1 - trust, plentiful / 2, np.clip((GOOD_SKILL - skill) / SKILL_RANGE, 0, 1))
+    share = float(np.clip(_lead(rival, held_out, truth) - NEEDED_LEAD + 2 * doubt, 0, 1))
     if not share:
         return weights
     return (1 - share) * weights + share * fit_logistic(mapped, labels, len(counts), penalty)
@@ -194,7 +202,7 @@ def _self_trained(
         return plain, own, 1
     votes = _Votes(inputs, rows, labelled, labels)
     held_out_votes = votes.held_out(fit.checked)
-    trust = float(np.clip(2 - _lead(own, _blend(own, held_out_votes, 1), truth), 0, 1))
+    trust = float(np.clip(DISTRUST_AT - _lead(own, _blend(own, held_out_votes, 1), truth), 0, 1))
     if not trust:
         return plain, own, 0
     nodes, spread = inputs.nodes.mapped, votes.at_nodes()

@@ -78,9 +78,8 @@ class Inputs:
 
     def directions(self, features: Floats) -> Floats:
         """The points between which the graph measures distances."""
-        return directions(
-            self.kernel_map.components(features), self.kernel_map.nystrom.landmarks.std(axis=0)
-        )
+        spread = self.kernel_map.nystrom.landmarks.std(axis=0)
+        return directions(self.kernel_map.components(features), spread)
 
     @cached_property
     def graph(self) -> Graph:

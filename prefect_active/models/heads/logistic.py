@@ -19,11 +19,7 @@ def softmax(logits: Floats) -> Floats:
 
 
 def fit_logistic(
-    inputs: Floats,
-    labels: Indices,
-    classes: int,
-    penalty: float,
-    start: Floats | None = None,
+    inputs: Floats, labels: Indices, classes: int, penalty: float, start: Floats | None = None
 ) -> Floats:
     """The (d, classes) W that minimises Σ cross-entropyᵢ + penalty · ‖W‖² / 2."""
     # Work in the span of the inputs, scaled so that the curvature is about even.

@@ -89,9 +89,8 @@ def _parse(text: str, delimiter: str, source: str) -> Iterator[Record]:
             if "field limit" in str(error):
                 raise too_long(source, number) from None
             if reader.line_num > start + 1 or "end of data" in str(error):
-                raise InputError(
-                    f"{source}, row {number}: a quotation mark is opened and not closed."
-                ) from None
+                cause = "a quotation mark is opened and not closed"
+                raise InputError(f"{source}, row {number}: {cause}.") from None
             cells = _with_stray_quotes(lines[start], delimiter)
         if any(map(str.strip, cells)):
             yield number, cells

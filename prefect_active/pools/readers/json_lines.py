@@ -31,7 +31,5 @@ def read_json(text: str, source: str) -> Table:
     objects = json_objects(text, source)
     names = list(dict.fromkeys(name for _, values in objects for name in values))
     rows = [number for number, _ in objects]
-    columns = [
-        typed_column([values.get(name) for _, values in objects], rows, source) for name in names
-    ]
+    columns = [typed_column([row.get(name) for _, row in objects], rows, source) for name in names]
     return Table(source, names, columns, rows)

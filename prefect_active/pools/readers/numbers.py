@@ -50,6 +50,5 @@ def parse_numbers(
     if len(marks) > 1 and doubt:
         raise InputError(f"{doubt} may have a decimal or a thousands mark. Name the decimal mark.")
     plain = str.maketrans({",": ".", ".": None} if marks == {","} else {",": None})
-    return np.array(
-        [[value.translate(plain) for value in values] for values in tidy], float
-    ).T.copy()
+    plain_cells = [[value.translate(plain) for value in values] for values in tidy]
+    return np.array(plain_cells, float).T.copy()

@@ -50,7 +50,8 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The position of the column called `name`, in any letter case."""
-        found = [at for at, other in enumerate(self.names) if other == name] or [
+        found = [at for at, other in enumerate(self.names) if other == name]
+        found = found or [
             at for at, other in enumerate(self.names) if folded(other) == folded(name)
         ]
         if len(found) > 1:

@@ -29,9 +29,8 @@ def cover(
     """Pick the row with the largest gain until `picks` is full or nothing is gained."""
     weights = _single(weights)
     # Gains only fall, so an old one is an upper bound, and only the leaders are recomputed.
-    gains = np.concatenate(
-        [_gains(kernel[block], weights, covered) for block in blocks_of(kernel, 2**17)]
-    )
+    blocks = blocks_of(kernel, 2**17)
+    gains = np.concatenate([_gains(kernel[block], weights, covered) for block in blocks])
     fresh = np.ones(len(kernel), bool)
     while picks.missing:
         merit = np.where(picks.closed | (covered > SAME), 0, gains * appeal)

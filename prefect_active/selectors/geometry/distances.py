@@ -22,9 +22,8 @@ def directions(points: Floats, spread: Floats) -> Floats:
     """
     variance = float(np.square(spread).sum()) or 1.0
     dimensions = max(spread.sum() ** 2 / variance, 2)
-    return unit_rows(
-        np.column_stack([points, np.full(len(points), 4 / dimensions * variance**0.5, np.float32)])
-    )
+    lift = np.full(len(points), 4 / dimensions * variance**0.5, np.float32)
+    return unit_rows(np.column_stack([points, lift]))
 
 
 def squared_distances(left: Any, right: Any) -> Floats:

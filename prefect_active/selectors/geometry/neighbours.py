@@ -30,9 +30,7 @@ def links(found: Indices, distances: Floats, size: int) -> Any:
     """A sparse row of weights for each query, falling off on the scale of its neighbourhood."""
     weights = np.exp(-4 * distances / (distances[:, -1:] + 1e-9))
     starts = np.arange(len(found) + 1) * found.shape[1]
-    return scipy.sparse.csr_array(
-        (weights.ravel(), found.ravel(), starts), shape=(len(found), size)
-    )
+    return scipy.sparse.csr_array((weights.ravel(), found.ravel(), starts), (len(found), size))
 
 
 class Graph:

@@ -10,8 +10,8 @@ from prefect_active.selectors.arrays import Floats, Indices, Seed, spread_sample
 from prefect_active.selectors.linalg import checks
 from prefect_active.selectors.linalg.components import principal_axes
 from prefect_active.selectors.linalg.frame import Frame
-from prefect_active.selectors.linalg.matrices.base import Matrix
 from prefect_active.selectors.linalg.matrices.build import KernelChoice, build_matrix
+from prefect_active.selectors.linalg.matrix import Matrix
 from prefect_active.selectors.linalg.sketch import Sketch
 
 METHODS = ("exact", "sketch")
@@ -51,11 +51,8 @@ class Space:
             return None
         bounds = self.matrix.features(width).leverage_bounds(width)
         # A sample takes about Σ bounds · ln(width) proposals, each as dear as a few rows of a pass.
-        return (
-            bounds
-            if bounds is not None and bounds.sum() * np.log(width) < len(bounds) / 4
-            else None
-        )
+        is_cheap = bounds is not None and bounds.sum() * np.log(width) < len(bounds) / 4
+        return bounds if is_cheap else None
 
     def principal_axes(self, count: int) -> tuple[Floats, Floats, Floats]:
         """See `components.principal_axes`. They come from a fixed sample of the rows."""

@@ -18,11 +18,8 @@ def as_matrix(values: Any, name: str) -> Any:
     Entries are not inspected: see `require_finite`.
     """
     values = _from_torch(values) if hasattr(values, "detach") else values
-    matrix = (
-        values
-        if scipy.sparse.issparse(values) or isinstance(values, Shards)
-        else _as_numbers(values, name)
-    )
+    is_kept = scipy.sparse.issparse(values) or isinstance(values, Shards)
+    matrix = values if is_kept else _as_numbers(values, name)
     if matrix.shape[:1] == (0,):
         raise InputError(f"{name} is empty: it has no rows.")
     if matrix.ndim != 2:

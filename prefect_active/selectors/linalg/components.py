@@ -3,7 +3,7 @@
 import numpy as np
 
 from prefect_active.selectors.arrays import Floats
-from prefect_active.selectors.linalg.matrices.base import Features
+from prefect_active.selectors.linalg.matrix import Features
 
 DIRECT_COLUMNS = 1024
 

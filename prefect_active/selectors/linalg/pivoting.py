@@ -7,7 +7,7 @@ to work on a few candidate rows at a time and still return what the one-by-one r
 import numpy as np
 
 from prefect_active.selectors.arrays import Floats, Indices, largest
-from prefect_active.selectors.linalg.matrices.base import Residual
+from prefect_active.selectors.linalg.matrix import Residual
 from prefect_active.selectors.picks import Picks
 
 PROPOSALS = 192

@@ -8,7 +8,7 @@ from prefect_active.errors import InputError
 from prefect_active.selectors.arrays import Floats, Indices, Seed, row_blocks, squared_norms
 from prefect_active.selectors.linalg import checks
 from prefect_active.selectors.linalg.frame import Frame
-from prefect_active.selectors.linalg.matrices.base import Residual
+from prefect_active.selectors.linalg.matrix import Residual
 from prefect_active.selectors.linalg.pivoting import sample_pivots
 from prefect_active.selectors.picks import Picks
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prefect_active.selectors.arrays import Floats, largest
-from prefect_active.selectors.linalg.matrices.base import Features
+from prefect_active.selectors.linalg.matrix import Features
 from prefect_active.selectors.picks import Picks
 
 SHORTLIST = 1500

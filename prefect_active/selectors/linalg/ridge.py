@@ -4,7 +4,7 @@ import numpy as np
 
 from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.linalg.frame import Frame
-from prefect_active.selectors.linalg.matrices.base import Residual
+from prefect_active.selectors.linalg.matrix import Residual
 
 
 class Ridge(Residual):

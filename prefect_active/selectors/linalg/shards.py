@@ -5,10 +5,10 @@ the same code serves an array in memory, a mapped file, and shards on the worker
 """
 
 import copy
-import functools
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ def stack(parts: Iterable[Any]) -> Any:
 
 
 def total(parts: Iterable[Any]) -> Any:
-    return functools.reduce(operator.add, parts)
+    return reduce(operator.add, parts)
 
 
 def run_here(jobs: Sequence[tuple[Load, Callable[[Load], Any]]]) -> list[Any]:
@@ -124,21 +124,15 @@ class Shards:
         """A copy of some rows."""
         if isinstance(rows, int | np.integer):
             return self[np.array([rows])][0]
-        rows = (
-            np.arange(*rows.indices(len(self)))
-            if isinstance(rows, slice)
-            else np.asarray(rows, int)
-        )
+        rows = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
+        rows = np.asarray(rows, int)
         rows = rows if self._kept is None else self._kept[rows]
         owners = np.searchsorted(self.starts, rows, side="right") - 1
         places = {owner: np.flatnonzero(owners == owner) for owner in np.unique(owners).tolist()}
-        jobs = [
-            (
-                self.loads[owner],
-                functools.partial(_read, rows[at] - self.starts[owner], self._steps, self.dtype),
-            )
-            for owner, at in places.items()
-        ]
+        jobs = []
+        for owner, at in places.items():
+            read = partial(_read, rows[at] - self.starts[owner], self._steps, self.dtype)
+            jobs.append((self.loads[owner], read))
         result = np.empty((len(rows), *self.item), self.dtype)
         for at, block in zip(places.values(), self.runner(jobs), strict=True):
             result[at] = block
@@ -155,7 +149,7 @@ class Shards:
                 mask = np.packbits(np.bincount(self._kept[own] - self.starts[number]) > 0)
             blocks = list(row_blocks(own.stop - own.start, width, entries))
             mine = None if along is None else along[own]
-            job = functools.partial(
+            job = partial(
                 _scan_shard, function, combine, blocks, mask, mine, self._steps, self.dtype
             )
             jobs += [(load, job)] if blocks else []

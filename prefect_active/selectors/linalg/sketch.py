@@ -4,7 +4,7 @@ import numpy as np
 
 from prefect_active.selectors.arrays import Floats, row_blocks
 from prefect_active.selectors.linalg.frame import Frame
-from prefect_active.selectors.linalg.matrices.base import Features
+from prefect_active.selectors.linalg.matrix import Features
 
 
 class Sketch:

@@ -19,18 +19,24 @@ MOST_SCREENED = 60_000
 MOST_PROBABILITIES = 2**22
 MOST_REFINED = 128
 
-WHITENING = 0.5
-WIDTH = 0.4  # of the typical squared distance, at ten labels for each class
-NARROWING = 0.2
-DISAGREEMENT = 0.4
-BALANCE = 0.6
-OWN_DOUBT = 0.3
+FEWEST_COMPONENTS, MOST_COMPONENTS = 64, 128  # between these, two for each class
+WHITENING = 0.5  # the power of its spread that each component is divided by
+WIDTH, USUAL_LABELS = 0.4, 10  # of the typical squared distance, at so many labels a class
+NARROWING, WIDEST = 0.2, 1.8  # the width falls as this power of the labels, from this factor
+ASSUMED_CLASSES = 10  # while there is no model
+DISAGREEMENT = 0.4  # how much of the doubt is the graph's dissent from the model
+GRAPH_FADES, FADE_POWER = 80, 4  # the labels a class at which its say is halved, and how sharply
+LEAST_GRAPH_SHARE, SPREAD_STEPS = 0.1, 10  # below this share the graph is not worth building
+BALANCE = 0.6  # the power of rarity
+OWN_DOUBT = 0.3  # the power of a candidate's own doubt
+SHARPENS_FROM, SHARPEST = 30, 4  # doubt's power grows by 1 for so many labels a class, up to this
+LEAST_DOUBT = 1e-4  # so that a model that is sure of everything still covers the pool
 
 
 @staged()
 def auto(stage: Stage) -> None:
     """The default: cover the rows that the model is likely to get wrong, favouring rare classes."""
-    picks, count = stage.picks, int(np.clip(2 * stage.classes, 64, 128))
+    picks, count = stage.picks, int(np.clip(2 * stage.classes, FEWEST_COMPONENTS, MOST_COMPONENTS))
     coordinates, spread = components(stage, count, WHITENING)
     while picks.missing:
         before, chosen = picks.missing, picks.chosen
@@ -39,13 +45,13 @@ def auto(stage: Stage) -> None:
         points = directions(coordinates(rows), spread)
         doubt, rarity = _doubt_and_rarity(stage, rows, points, counts)
         doubt **= _sharpness(counts)
-        budget = (
-            picks.missing
-            if len(rows) == stage.matrix.size
-            else min(picks.missing, PICKS_FROM_A_SAMPLE)
+        is_whole = len(rows) == stage.matrix.size
+        budget = picks.missing if is_whole else min(picks.missing, PICKS_FROM_A_SAMPLE)
+        per_class = (len(chosen) + budget) / (
+            stage.classes if stage.classes > 1 else ASSUMED_CLASSES
         )
-        per_class = (len(chosen) + budget) / (stage.classes if stage.classes > 1 else 10)
-        width = WIDTH * typical_distance(points) * min((per_class / 10) ** -NARROWING, 1.8)
+        widening = min((per_class / USUAL_LABELS) ** -NARROWING, WIDEST)
+        width = WIDTH * typical_distance(points) * widening
         kernel = similarities(points, points, width)
         covered = coverage(points, directions(coordinates(chosen), spread), width)
         draft = Picks(len(rows), budget, np.flatnonzero(picks.closed[rows]))
@@ -62,9 +68,8 @@ def _class_counts(stage: Stage, chosen: Indices) -> Floats:
     """How many chosen rows each class has, going by the model."""
     counts = np.zeros(max(stage.classes, 1))
     for block in row_blocks(len(chosen), max(stage.classes, 256)):
-        counts += np.bincount(
-            stage.probabilities(chosen[block]).argmax(axis=1), minlength=len(counts)
-        )
+        guesses = stage.probabilities(chosen[block]).argmax(axis=1)
+        counts += np.bincount(guesses, minlength=len(counts))
     return counts
 
 
@@ -74,21 +79,23 @@ def _rarity(probabilities: Floats, counts: Floats) -> Floats:
 
 def _sharpness(counts: Floats) -> float:
     """The power of the doubt. With many labels a class, only the boundary is left to learn."""
-    return float(np.clip(counts.mean() / 30, 1, 4))
+    return float(np.clip(counts.mean() / SHARPENS_FROM, 1, SHARPEST))
 
 
 def _importance(counts: Floats, probabilities: Floats) -> Floats:
     # While labels are few, the graph needs the pool as it is, not only its doubtful rows.
     power = min(_sharpness(counts), 2 * (_sharpness(counts) - 1))
-    return (margin_uncertainty(probabilities) ** power + 1e-4) * _rarity(probabilities, counts)
+    doubt = margin_uncertainty(probabilities) ** power + LEAST_DOUBT
+    return doubt * _rarity(probabilities, counts)
 
 
 def _graph_share(stage: Stage) -> float:
     """The neighbours' opinion matters while labels are few; after that the model knows better."""
     if stage.classes < 2 or not 0 < len(stage.selected) <= WORKING_SET:
         return 0.0
-    share = 1 / (1 + (len(stage.selected) / (80 * stage.classes)) ** 4)
-    return share if share > 0.1 and stage.classes * WORKING_SET <= MOST_PROBABILITIES else 0.0
+    share = 1 / (1 + (len(stage.selected) / (GRAPH_FADES * stage.classes)) ** FADE_POWER)
+    is_affordable = stage.classes * WORKING_SET <= MOST_PROBABILITIES
+    return share if share > LEAST_GRAPH_SHARE and is_affordable else 0.0
 
 
 def _working_set(stage: Stage, counts: Floats) -> tuple[Indices, Floats]:
@@ -119,12 +126,10 @@ def _doubt_and_rarity(
 ) -> tuple[Floats, Floats]:
     share = _graph_share(stage)
     if not share:
-        blocks = (
-            stage.probabilities(rows[block]) for block in row_blocks(len(rows), stage.classes)
-        )
+        blocks = (stage.probabilities(rows[part]) for part in row_blocks(len(rows), stage.classes))
         parts = [(margin_uncertainty(block), _rarity(block, counts)) for block in blocks]
         doubt, rarity = map(np.concatenate, zip(*parts, strict=True))
-        return doubt + 1e-4, rarity
+        return doubt + LEAST_DOUBT, rarity
     if len(rows) == stage.matrix.size and stage.matrix.size <= WORKING_SET:
         graph = stage.space.remembered(("graph", points.shape), partial(Graph, points))
     else:
@@ -133,9 +138,9 @@ def _doubt_and_rarity(
     guesses, voters = probabilities.argmax(axis=1), np.flatnonzero(np.isin(rows, stage.selected))
     sources = np.zeros(probabilities.shape, np.float32)
     sources[voters, guesses[voters]] = np.maximum(counts, 1)[guesses[voters]] ** -0.5
-    votes = np.maximum(graph.spread(sources, steps=10), 0) ** 2 + 1e-20
+    votes = np.maximum(graph.spread(sources, steps=SPREAD_STEPS), 0) ** 2 + 1e-20
     votes /= votes.sum(axis=1, keepdims=True)
     doubt = margin_uncertainty(probabilities)
     doubt += share * DISAGREEMENT * (1 - votes[np.arange(len(rows)), guesses] - doubt)
     doubt += share / 2 * (doubt[graph.neighbours].mean(axis=1) - doubt)
-    return doubt + 1e-4, _rarity(probabilities + share / 2 * (votes - probabilities), counts)
+    return doubt + LEAST_DOUBT, _rarity(probabilities + share / 2 * (votes - probabilities), counts)

@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from prefect_active.selectors.arrays import Floats, Indices, blocks_of, squared_norms
-from prefect_active.selectors.linalg.matrices.base import Features
 from prefect_active.selectors.linalg.matrices.dense import Dense
+from prefect_active.selectors.linalg.matrix import Features
 from prefect_active.selectors.linalg.ratios import Rule, Step, orthogonalized, pick_by_ratio
 from prefect_active.selectors.linalg.sketch import distances_to
 from prefect_active.selectors.strategies.stage import Stage, staged
@@ -83,11 +83,7 @@ class _Osinsky(Rule):
         remainder = (remainder - (directions @ vector) @ corrections) / length
         explained = self.start @ remainder + (corrections @ remainder) @ directions
         self.directions[number], self.corrections[number] = direction, remainder
-        return Step(
-            remainder[None],
-            np.vstack([direction, -explained]),
-            remainder @ remainder,
-        )
+        return Step(remainder[None], np.vstack([direction, -explained]), remainder @ remainder)
 
 
 @staged(deterministic=True)
@@ -116,9 +112,8 @@ class _Stewart(Rule):
         if known:
             factor = features.times(span)
             for block in blocks_of(factor):
-                self.numerators[block] += squared_norms(
-                    factor[block] @ self.inverse[:known, :known]
-                )
+                solved = factor[block] @ self.inverse[:known, :known]
+                self.numerators[block] += squared_norms(solved)
 
     def step(self, number: int, row: int) -> Step:
         known = self.known + number

@@ -1,9 +1,13 @@
-"""Strategies that weigh each row on its own."""
+"""Strategies that weigh each row on its own. Without a model, uncertainty sampling is uniform."""
+
+from collections.abc import Callable
 
 import numpy as np
+import scipy
 
-from prefect_active.selectors.arrays import Indices
+from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.linalg.projection import NEGLIGIBLE
+from prefect_active.selectors.predictions import margin_uncertainty
 from prefect_active.selectors.request import Request
 from prefect_active.selectors.strategies.stage import Stage, staged
 
@@ -21,3 +25,21 @@ def leverage(stage: Stage) -> None:
     # Exponential clocks ring in the order of successive weighted draws.
     clocks = stage.rng.exponential(size=len(rows)) / scores[rows]
     stage.picks.offer_in_order(rows[np.argsort(clocks)])
+
+
+def margin(request: Request) -> Indices:
+    """The rows whose two likeliest classes are closest (Scheffer et al. 2001)."""
+    return _most(margin_uncertainty, request)
+
+
+def entropy(request: Request) -> Indices:
+    """The rows whose predictions have the most entropy."""
+    return _most(lambda probabilities: scipy.special.entr(probabilities).sum(axis=1), request)
+
+
+def _most(uncertainty: Callable[[Floats], Floats], request: Request) -> Indices:
+    rows, predictions = request.candidates, request.predictions
+    scores = np.zeros(len(rows)) if predictions is None else predictions.scores(uncertainty)[rows]
+    cut = np.partition(scores, -request.budget)[-request.budget]
+    best = request.rng.permutation(np.flatnonzero(scores >= cut))  # ties fall at random
+    return rows[best[np.argsort(-scores[best], kind="stable")[: request.budget]]]

@@ -12,7 +12,7 @@ import numpy as np
 from prefect_active.selectors.arrays import Floats, Indices, row_blocks
 from prefect_active.selectors.linalg.basis import Space, space_of
 from prefect_active.selectors.linalg.frame import Frame
-from prefect_active.selectors.linalg.matrices.base import Features
+from prefect_active.selectors.linalg.matrix import Features
 from prefect_active.selectors.linalg.pivoting import greedy_pivots, sample_pivots
 from prefect_active.selectors.linalg.ridge import Ridge
 from prefect_active.selectors.picks import Picks
@@ -114,13 +114,8 @@ class Stage:
             )
 
     def selection(self) -> Selection:
-        return Selection(
-            self.kept[self.picks.indices],
-            basis_width=self.basis_width,
-            rank=self.rank,
-            regularization=self.regularization,
-            notes=tuple(self.notes),
-        )
+        rows, notes = self.kept[self.picks.indices], tuple(self.notes)
+        return Selection(rows, "", self.basis_width, self.rank, self.regularization, notes=notes)
 
 
 def staged(*, deterministic: bool = False) -> Callable[[Callable[[Stage], None]], Strategy]:

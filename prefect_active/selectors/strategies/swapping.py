@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from prefect_active.selectors.arrays import Floats, Indices, largest, row_blocks
-from prefect_active.selectors.linalg.matrices.base import Matrix
+from prefect_active.selectors.linalg.matrix import Matrix
 from prefect_active.selectors.linalg.pivoting import greedy_pivots
 from prefect_active.selectors.picks import Picks
 from prefect_active.selectors.strategies.stage import Stage, staged

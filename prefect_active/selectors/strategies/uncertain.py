@@ -25,9 +25,8 @@ def _kernel_features(stage: Stage) -> Iterator[tuple[Floats, Floats, Floats, Pic
     for rows, picks in uniform_samples(stage, SAMPLE):
         sample = points(rows)
         nystrom = Nystrom.fit(sample, landmarks)
-        mapped, chosen = (
-            nystrom(part).astype(float) for part in (sample, points(stage.picks.chosen))
-        )
+        mapped = nystrom(sample).astype(float)
+        chosen = nystrom(points(stage.picks.chosen)).astype(float)
         yield mapped, chosen, stage.uncertainty(rows), picks
 
 
@@ -41,9 +40,8 @@ def uncertain_dpp(stage: Stage) -> None:
         weights = axes[:, useful] / np.sqrt(squares[useful])
         # Chosen rows have almost no uncertainty left, so they are conditioned on unscaled.
         known = chosen @ weights
-        null = narrowest_null_space(
-            unit_rows(known).astype(float)[:, : len(known) + picks.missing], picks.missing
-        )
+        leading = unit_rows(known).astype(float)[:, : len(known) + picks.missing]
+        null = narrowest_null_space(leading, picks.missing)
         stage.basis_width, before = len(null), picks.closed.copy()
         sample_projection(Frame(scaled, weights[:, : len(null)] @ null), picks, stage.rng)
         if picks.missing and len(useful):

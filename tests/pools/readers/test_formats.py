@@ -9,7 +9,7 @@ import pytest
 from users import write_csv
 
 from prefect_active.errors import InputError
-from prefect_active.pools.readers import formats, workbook
+from prefect_active.pools.readers import formats
 from prefect_active.pools.sources import read_labeled, read_pool
 from prefect_active.pools.table_pools import Layout
 
@@ -160,7 +160,7 @@ def test_size_limits(tmp_path, monkeypatch):
         file.truncate(formats.LARGEST_FILE + 1)
     with pytest.raises(InputError, match="larger than"):
         read_pool(tmp_path / "huge")
-    monkeypatch.setattr(workbook, "LARGEST_WORKBOOK", 10**6)
+    monkeypatch.setattr("prefect_active.pools.readers.workbook.LARGEST_WORKBOOK", 10**6)
     with zipfile.ZipFile(tmp_path / "packed", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 2 * 10**6)
     with pytest.raises(InputError, match="unpacks to more"):

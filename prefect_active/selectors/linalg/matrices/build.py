@@ -10,11 +10,11 @@ import scipy
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.selectors.arrays import Floats, Indices, blocks_of, row_blocks, squared_norms
 from prefect_active.selectors.linalg import checks
-from prefect_active.selectors.linalg.matrices.base import Matrix
 from prefect_active.selectors.linalg.matrices.dense import Dense
 from prefect_active.selectors.linalg.matrices.kernel import Kernel
 from prefect_active.selectors.linalg.matrices.radial import KERNELS, distance_kernel
 from prefect_active.selectors.linalg.matrices.sparse import Sparse, row_fingerprints
+from prefect_active.selectors.linalg.matrix import Matrix
 from prefect_active.selectors.linalg.shards import scan, transformed
 
 KernelChoice = str | Callable[[Any, Any], Any] | None

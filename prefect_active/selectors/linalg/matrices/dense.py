@@ -11,7 +11,7 @@ from prefect_active.hashing import digest
 from prefect_active.selectors.arrays import EPS, NO_ROWS, Floats, Indices, squared_norms
 from prefect_active.selectors.linalg import shards
 from prefect_active.selectors.linalg.frame import Frame, Spectrum
-from prefect_active.selectors.linalg.matrices.base import Factorization, Features
+from prefect_active.selectors.linalg.matrix import Factorization, Features
 from prefect_active.selectors.linalg.shards import scan
 
 # Eigenvectors of XᵀX are orthonormal through X to about eps·λ₁/λᵢ. These ratios λᵢ/λ₁ keep
@@ -154,11 +154,10 @@ class Dense(Features):
     def _svd_spectrum(self) -> Spectrum:
         is_large = shards.is_large(self.array) and self.size >= self.columns
         # A large matrix is first reduced to its triangle, which has the same singular values.
-        small = (
-            scan(self.array, lambda block: _triangle([block]), _triangle)
-            if is_large
-            else self.take(slice(None))
-        )
+        if is_large:
+            small = scan(self.array, lambda block: _triangle([block]), _triangle)
+        else:
+            small = self.take(slice(None))
         left, values, right = np.linalg.svd(small, full_matrices=False)
         rank = int(np.count_nonzero(values > self.noise))
         if is_large:

@@ -16,8 +16,8 @@ from prefect_active.selectors.arrays import (
     row_blocks,
     squared_norms,
 )
-from prefect_active.selectors.linalg.matrices.base import Factorization, Matrix
 from prefect_active.selectors.linalg.matrices.dense import Dense
+from prefect_active.selectors.linalg.matrix import Factorization, Matrix
 from prefect_active.selectors.linalg.pivoting import sample_pivots
 from prefect_active.selectors.picks import Picks
 

@@ -9,9 +9,9 @@ import scipy
 from prefect_active.hashing import digest
 from prefect_active.selectors.arrays import EPS, Floats, Indices, row_blocks, squared_norms
 from prefect_active.selectors.linalg.frame import Frame, Spectrum
-from prefect_active.selectors.linalg.matrices.base import Factorization, Features
 from prefect_active.selectors.linalg.matrices.dense import TRUSTED_RATIO
 from prefect_active.selectors.linalg.matrices.kernel import Kernel
+from prefect_active.selectors.linalg.matrix import Factorization, Features
 
 # Up to this order a Gram matrix is decomposed whole; above it, by Lanczos iteration.
 DIRECT_ORDER = 2000
@@ -118,9 +118,8 @@ class Sparse(Features):
             gram = np.hstack([self._short_gram_times(identity[:, block]) for block in blocks])
             squares, vectors = np.linalg.eigh(gram)
         else:
-            operator = scipy.sparse.linalg.LinearOperator(
-                (order, order), self._short_gram_times, dtype=np.float64
-            )
+            times = self._short_gram_times
+            operator = scipy.sparse.linalg.LinearOperator((order, order), times, dtype=np.float64)
             start = np.random.default_rng(0).standard_normal(order)
             squares, vectors = scipy.sparse.linalg.eigsh(operator, width, v0=start, tol=1e-9)
         keep = np.argsort(-squares)

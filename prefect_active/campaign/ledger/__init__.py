@@ -1,0 +1,32 @@
+"""The campaign's one record. Every SQL statement is in this folder."""
+
+from pathlib import Path
+from typing import Any
+
+from prefect_active.campaign.ledger.answers import AnswerTable
+from prefect_active.campaign.ledger.batches import BatchTable
+from prefect_active.campaign.ledger.facts import Fact, Facts, PoolState, Stopped
+from prefect_active.campaign.ledger.items import ItemTable
+
+
+class Ledger(ItemTable, AnswerTable, BatchTable):
+    campaign_id = Fact[str]("campaign")
+    pool = Fact[PoolState]("pool", record=PoolState)  # None only while the campaign is created
+    relative_pool_paths = Fact[dict[str, str]]("pool_from_folder", "{}")  # by the path as written
+    unreadable_images = Fact[list[str]]("unreadable", "[]")
+    evaluated_answer = Fact[int | None]("evaluated")  # the last one that the metrics know of
+    watched_guesses = Fact[dict[str, str]]("watched", "{}")  # to compare the next model's with
+    audit_score = Fact[tuple[int, int] | None]("audit")  # right, and answered
+    stopped = Fact[Stopped | None]("stopped", record=Stopped)
+    owes_mlflow = Fact[bool]("unlogged", "false")
+    studio_problems = Fact[list[str]]("studio_problems", "[]")
+
+    def __init__(self, path: Path, *, create: bool = False) -> None:
+        super().__init__(path, create=create)
+        self.sheet_hashes = Facts[str | None](self, "sheet:{}")  # by file name, as last read
+        self.was_imported = Facts[bool](self, "imported:{}", "false")  # by the file's hash
+        self.was_read = Facts[bool](self, "read:{}", "false")  # by the file's origin
+        self.logged = Facts[dict[str, int]](self, "logged:{}", '{"report": 0}')  # by MLflow run
+        self.studio_project = Facts[int | None](self, "studio:{}")  # by the server's URL
+        self.studio_created = Facts[str | None](self, "studio:{}/created")  # by URL/project
+        self.studio_tasks = Facts[dict[str, Any]](self, "studio:{}/tasks", "{}")  # likewise

@@ -1,0 +1,81 @@
+"""The answers, which are only ever appended, and what each source last said."""
+
+import time
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from prefect_active.campaign.ledger.database import AMONG, Database
+
+WITHDRAWN = ""  # the label of an answer that takes the last one back
+
+
+class Answer(NamedTuple):
+    number: int
+    id: str
+    label: str
+    source: str
+    time: float
+
+
+class Standing(NamedTuple):
+    """An item's last answer. `row` is None once the item has left the pool."""
+
+    id: str
+    label: str
+    row: int | None
+    audit: bool
+
+
+class AnswerTable(Database):
+    @property
+    def last_answer(self) -> int:
+        return self._value("SELECT COALESCE(MAX(number), 0) FROM answers")
+
+    def history(self, ids: Iterable[str] | None = None) -> list[Answer]:
+        return [*map(Answer._make, self._whole_rows("answers", ids, "number"))]
+
+    def latest(self, ids: Iterable[str]) -> dict[str, str]:
+        """The last answer to each of these items that has one."""
+        return {answer.id: answer.label for answer in self.history(ids)}
+
+    def standing(self) -> list[Standing]:
+        joined = "standing JOIN items USING (id) LEFT JOIN issued USING (id) ORDER BY number"
+        found = self._rows(f"SELECT id, label, row, COALESCE(audit, 0) FROM {joined}")
+        return [*map(Standing._make, found)]
+
+    def newest_standing(self, before: int, count: int) -> list[Answer]:
+        last = "SELECT MAX(number) FROM answers WHERE id = given.id"
+        query = f"SELECT * FROM answers AS given WHERE number < ? AND number = ({last}) "
+        query += "AND label != '' ORDER BY number DESC LIMIT ?"
+        return [*map(Answer._make, self._rows(query, before, count))]
+
+    def label_counts(self) -> dict[str, int]:
+        return dict(self._rows("SELECT label, COUNT(*) FROM standing GROUP BY label"))
+
+    def append(self, answers: Mapping[str, str], source: str) -> None:
+        """Record the answers that differ from the standing ones."""
+        with self.transaction():
+            before, now = self.latest(answers), time.time()
+            fresh = [pair for pair in answers.items() if before.get(pair[0], WITHDRAWN) != pair[1]]
+            rows = ((item, label, source, now) for item, label in fresh)
+            self._write_many("INSERT INTO answers VALUES (NULL, ?, ?, ?, ?)", rows)
+
+    def tally_since(self, number: int) -> tuple[int, int]:
+        """How many items got their first answer after this one, and how many a correction."""
+        touched = "SELECT id FROM answers WHERE number > ?1"
+        firsts = f"SELECT MIN(number) AS first FROM answers WHERE id IN ({touched}) GROUP BY id"
+        query = f"SELECT COUNT(*), COALESCE(SUM(first <= ?1), 0) FROM ({firsts})"
+        [(answered, corrected)] = self._rows(query, number)
+        return answered - corrected, corrected
+
+    def last_said(self, origin: str, ids: Iterable[str]) -> dict[str, str]:
+        query = f"SELECT id, label FROM seen WHERE origin = ? AND id {AMONG}"
+        return dict(self._rows(query, origin, list(ids)))
+
+    def changes(self, origin: str, answers: Mapping[str, str]) -> dict[str, str]:
+        """The answers that `origin` did not give when it was last read. Remembers them."""
+        before = self.last_said(origin, answers)
+        changed = {item: label for item, label in answers.items() if before.get(item) != label}
+        rows = ((origin, *pair) for pair in sorted(changed.items()))
+        self._write_many("REPLACE INTO seen VALUES (?, ?, ?)", rows)
+        return changed

@@ -1,0 +1,52 @@
+"""Bringing an older ledger up to today's format."""
+
+import contextlib
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from prefect_active.errors import InputError
+from prefect_active.pools.files import replacing
+
+# The first leads from version 1 to 2, and so on. None may commit, as `executescript` would.
+MIGRATIONS: list[Callable[[sqlite3.Connection], None]] = []
+
+
+def is_current(connection: sqlite3.Connection, path: Path) -> bool:
+    version, current = _version(connection), 1 + len(MIGRATIONS)
+    if version > current:
+        raise InputError(
+            f"{path} has format version {version}, which is newer than this prefect-active "
+            f"reads ({current}). Upgrade prefect-active."
+        )
+    return version == current
+
+
+def migrate(connection: sqlite3.Connection, path: Path, *, back_up: bool) -> None:
+    """Call this inside a write transaction, so that a crash leaves the old version whole."""
+    if is_current(connection, path):  # another process was first
+        return
+    version = _version(connection)
+    if back_up:
+        _copy(path, path.with_name(f"{path.stem}-version-{version}{path.suffix}"))
+    for migration in MIGRATIONS[version - 1 :]:
+        migration(connection)
+    connection.execute(f"PRAGMA user_version = {1 + len(MIGRATIONS)}")
+
+
+def _version(connection: sqlite3.Connection) -> int:
+    return connection.execute("PRAGMA user_version").fetchone()[0]
+
+
+def _copy(path: Path, backup: Path) -> None:
+    """Through SQLite: closing the file by any other means would drop this process's locks."""
+    with tempfile.TemporaryDirectory() as scratch, replacing(backup) as file:
+        with (
+            contextlib.closing(sqlite3.connect(path)) as source,
+            contextlib.closing(sqlite3.connect(copy := Path(scratch, "copy"))) as target,
+        ):
+            source.backup(target)
+        with copy.open("rb") as whole:
+            shutil.copyfileobj(whole, file)

@@ -1,0 +1,47 @@
+"""A campaign's features and model, which its cache keeps between rounds."""
+
+from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.inventory import Hashes
+from prefect_active.hashing import digest
+from prefect_active.learning.answers import Labels
+from prefect_active.learning.embedding import Embedding, embed
+from prefect_active.models import trained
+from prefect_active.models.embedders.catalog import BUILT_IN, load_embedder
+from prefect_active.models.embedders.store import Store
+from prefect_active.models.heads.head import Head
+from prefect_active.pools.pool import Pool
+from prefect_active.selectors.linalg.shards import Runner
+
+
+def embed_pool(
+    campaign: Campaign, pool: Pool, hashes: Hashes, labels: Labels, runner: Runner
+) -> Embedding:
+    settings, store = campaign.settings, Store(campaign.folder / "cache", latest_only=True)
+    embedder = load_embedder(settings.embedder, pool, settings.folder)
+    return embed(embedder, pool, labels, settings.seed, store, hashes, runner)
+
+
+def train_and_save(
+    campaign: Campaign, embedding: Embedding, hashes: Hashes, labels: Labels
+) -> Head:
+    settings, inputs = campaign.settings, embedding.inputs(labels.classes)
+    embedder, folder = embedding.embedder, campaign.model_folder
+    described = trained.Description(
+        settings.classes,
+        embedding.pool.kind,
+        embedder.name,
+        settings.head,
+        settings.head_options,
+        item_shape=list(getattr(embedding.pool.items, "shape", ())[1:]),
+        embedder_folder=None if embedder.name in BUILT_IN else str(settings.folder),
+        packages=list(embedder.packages),
+        labeled=len(labels),
+        trained_on=digest(hashes, labels.rows, labels.values, inputs.features[labels.rows]).hex(),
+    )
+    head = trained.saved_head(folder, inputs)
+    if head is not None and trained.description(folder) == described:
+        return head  # training on from it would move the weights, and log another model
+    how = {"name": settings.head, "options": settings.head_options, "previous": head}
+    head = labels.kind.learn(embedding, labels.rows, labels.values, **how)
+    trained.save(folder, described, embedder, inputs.kernel_map, head)
+    return head

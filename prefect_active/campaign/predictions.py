@@ -1,0 +1,43 @@
+"""Labels for a whole pool."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.round import CampaignRound
+from prefect_active.errors import InputError
+from prefect_active.selectors.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """For every item: a label, its confidence, and whether a person gave it (confidence 1).
+
+    `model_uri` loads with `mlflow.pyfunc.load_model`; it is None if MLflow did not get it.
+    """
+
+    ids: list[str]
+    labels: list[str]
+    confidence: Floats
+    given: Floats
+    model_uri: str | None = None
+
+    def rows(self) -> Iterator[tuple[str, str, float, str]]:
+        sources = ("person" if given else "model" for given in self.given.tolist())
+        confidence = (round(value, 4) for value in self.confidence.tolist())
+        return zip(self.ids, self.labels, confidence, sources, strict=True)
+
+
+def label_pool(campaign: Campaign) -> Predicted:
+    current = CampaignRound(campaign)
+    if not len(labels := current.answers.labels):
+        raise InputError("There are no labels to learn from yet. Run a round and answer it.")
+    embedding = current.embed(labels)
+    head = current.train(embedding, labels)
+    values, confidence = labels.kind.guess(embedding, head, embedding.features)
+    given = np.zeros(len(values), bool)
+    for each in (labels, current.audit):
+        given[each.rows], confidence[each.rows], values[each.rows] = True, 1, each.values
+    return Predicted(current.pool.ids, labels.kind.write(values), confidence, given)

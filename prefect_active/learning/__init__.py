@@ -1,0 +1,1 @@
+"""A round as plain functions. It knows nothing of ledgers, Prefect or users' files."""

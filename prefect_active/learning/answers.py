@@ -1,0 +1,40 @@
+"""The answers so far, by their rows in the pool."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from prefect_active.learning.single_label import SingleLabel
+from prefect_active.selectors.arrays import NO_ROWS, Indices
+
+
+class Labels:
+    """Pool rows and their values. `classes` is the kind of answer, or just a number of classes."""
+
+    def __init__(
+        self, classes: int | SingleLabel, rows: Indices = NO_ROWS, values: Indices = NO_ROWS
+    ) -> None:
+        if not isinstance(classes, SingleLabel):
+            classes = SingleLabel([*map(str, range(classes))])
+        self.kind = classes
+        self.classes, self.rows, self.values = len(self.kind.classes), rows, values
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def extended(self, rows: Indices, values: Indices) -> "Labels":
+        return Labels(self.kind, np.append(self.rows, rows), np.append(self.values, values))
+
+
+@dataclass(frozen=True)
+class Answers:
+    labels: Labels  # to train on
+    pending: Indices = field(default_factory=NO_ROWS.copy)  # issued, and conditioned on
+    set_aside: Indices = field(default_factory=NO_ROWS.copy)  # skipped, or drawn for the audit
+    spent: int = 0  # of the label budget
+    audit_drawn: int = 0
+    are_complete: bool = True
+
+    @property
+    def selected(self) -> Indices:
+        return np.append(self.labels.rows, self.pending)

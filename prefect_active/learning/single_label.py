@@ -1,0 +1,72 @@
+"""The kind of answer that is one class: how it is parsed, written, learnt, doubted and scored."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from prefect_active.errors import InputError, unknown_name
+from prefect_active.learning.spelling import SKIP, loose
+from prefect_active.selectors.arrays import Floats, Indices
+
+if TYPE_CHECKING:  # commands that only parse answers must start quickly
+    from prefect_active.learning.embedding import Embedding
+    from prefect_active.models.heads.head import Head
+
+
+class SingleLabel:
+    """As text, an answer is a class's name or "skip". As a value, it is the class's position."""
+
+    def __init__(self, classes: Sequence[str]) -> None:
+        self.classes, self.choices = list(classes), [*classes, SKIP]
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, str]:
+        return {form: name for name in self.choices for form in (loose(name), name)}
+
+    def parse(self, written: str) -> str | None:
+        """The answer that a person meant, as the ledger writes it."""
+        find = self._by_spelling.get
+        bare = written.strip().removeprefix("'")
+        return find(written) or find(loose(written)) or find(loose(bare))
+
+    def require(self, written: str, where: str) -> str:
+        if (name := self.parse(written)) is None:
+            unknown = unknown_name("class", written.strip()[:80], self.choices)
+            raise InputError(f"{where}: {unknown}")
+        return name
+
+    def values(self, labels: Iterable[str]) -> Indices:
+        numbers = {name: number for number, name in enumerate(self.classes)}
+        try:
+            return np.array([numbers[label] for label in labels], np.int64)
+        except KeyError as label:
+            raise InputError(
+                f"Some items have the label {label}, which campaign.yaml no longer lists. "
+                "Put it back, or import other labels for those items."
+            ) from None
+
+    def write(self, values: Indices) -> list[str]:
+        return [self.classes[number] for number in values.tolist()]
+
+    def learn(self, embedding: "Embedding", rows: Indices, values: Indices, **head: Any) -> "Head":
+        from prefect_active.models.heads.head import train_head
+
+        return train_head(embedding.inputs(len(self.classes)), rows, values, **head)
+
+    def guess(self, embedding: "Embedding", head: "Head", features: Any) -> tuple[Indices, Floats]:
+        """Each item's likeliest value, and the confidence in it."""
+        best = embedding.predictions(head, features).scores(
+            lambda block: np.column_stack([block.argmax(axis=1), block.max(axis=1)])
+        )
+        return best[:, 0].astype(np.int64), best[:, 1]
+
+    def doubt(self, embedding: "Embedding", head: "Head") -> Mapping[str, Any]:
+        """What the model is unsure of, as arguments of `select`."""
+        return {"probabilities": embedding.predictions(head, embedding.features)}
+
+    def score(self, guesses: Indices, truth: Indices) -> dict[str, float]:
+        counts, right = np.bincount(truth), guesses == truth
+        recalls = np.bincount(truth, right)[counts > 0] / counts[counts > 0]
+        return {"accuracy": float(right.mean()), "balanced_accuracy": float(recalls.mean())}
