@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,6 @@ from numpy.typing import NDArray
 from prefect_active import progress
 from prefect_active.campaign.ledger import Ledger
 from prefect_active.campaign.ledger.facts import PoolState
-from prefect_active.campaign.ledger.items import Item
 from prefect_active.errors import InputError, without_credentials
 from prefect_active.hashing import digest
 from prefect_active.learning.spelling import loose
@@ -48,7 +48,7 @@ def _digest(hashes: Hashes, names: str = "") -> str:
     return digest(hashes.astype("<u8").tobytes(), names.encode(errors="replace")).hex()
 
 
-def _records(pool: Pool, hashes: Hashes, stamps: list[str] | None, first: int) -> Iterator[Item]:
+def _records(pool: Pool, hashes: Hashes, stamps: list[str] | None, first: int) -> Iterator[Any]:
     signed = hashes.view(np.int64)  # SQLite has no unsigned integers
     for block in row_blocks(len(pool) - first, 32):
         rows = np.arange(first + block.start, first + block.stop)
@@ -56,8 +56,7 @@ def _records(pool: Pool, hashes: Hashes, stamps: list[str] | None, first: int) -
             pool.ids_at(rows), rows.tolist(), signed[rows].tolist(), strict=True
         ):
             key = item if pool.ids_are_rows else loose(item)
-            stamp = stamps[row] if stamps else None
-            yield Item(item, None if key == item else key, row, content, stamp)
+            yield item, None if key == item else key, row, content, stamps and stamps[row]
 
 
 def _require_same_items(

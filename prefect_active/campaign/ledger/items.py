@@ -15,7 +15,8 @@ class Item(NamedTuple):
 
 
 class ItemTable(Database):
-    def record_items(self, items: Iterable[Item], *, are_all: bool) -> None:
+    def record_items(self, items: Iterable[tuple[object, ...]], *, are_all: bool) -> None:
+        """Plain tuples of `Item`'s fields, which SQLite takes much faster."""
         if are_all:
             self._rows("UPDATE items SET row = NULL")
         self._write_many("REPLACE INTO items VALUES (?, ?, ?, ?, ?)", items)
