@@ -93,12 +93,8 @@ class Studio:
         if known.get("stamp") != stamp:
             is_untouched = "stamp" not in known and not any(stamp[1:])
             # The task's own list of annotations would leave out the skips.
-            task = (
-                {"annotations": []}
-                if is_untouched
-                else self.client.request("GET", path, omit="data")
-            )
-            found: list[Any] = task["annotations"]
+            task = {} if is_untouched else self.client.request("GET", path, omit="data")
+            found = [] if is_untouched else task["annotations"]
             known = known | {"stamp": stamp, "votes": rules.votes_in_annotations(found)}
         return known | {"created": entry["created_at"], "guessed": entry["total_predictions"] > 0}
 
