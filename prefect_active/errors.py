@@ -12,10 +12,11 @@ class InputError(ValueError):
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """An error for a name that is not in `valid`, offering the nearest one."""
+    """An error for a name that is not in `valid`, offering one that it nearly is."""
     names = sorted(valid)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    by_case = {other.casefold(): other for other in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_case, n=1)
+    hint = f" Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
     choices = f" Valid: {', '.join(names)}." if len(names) <= 40 else ""
     return InputError(f"Unknown {kind} {name!r}.{hint}{choices}")
 

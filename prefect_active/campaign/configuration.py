@@ -1,5 +1,6 @@
 """Reading a YAML file into checked settings."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +13,8 @@ from prefect_active.errors import InputError, unknown_name
 from prefect_active.pools.files import UNDECODABLE, read_text
 
 FORMAT_VERSION = 1
+DEEPEST = 50
+MOST_VALUES = 1_000_000
 
 
 class Section(BaseModel):
@@ -93,10 +96,37 @@ for _tag in ("int", "float", "timestamp"):
     _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _as_written)
 
 
+def _require_plain_spaces(text: str) -> None:
+    """Text pasted from a web page has spaces that YAML takes for letters."""
+    for number, line in enumerate(text.splitlines(), start=1):
+        if (start := re.match(r"\s*(-\s+|\w+\s*:\s*)", line)) and re.search(r"[^\S \t]", start[0]):
+            raise InputError(f"line {number} has a non-breaking space. Type an ordinary one.")
+
+
+def _require_modest_size(text: str) -> None:
+    """Counted before anything is built. A few aliases can stand for billions of values."""
+    count, sizes, opened = 0, dict[Any, int](), list[tuple[Any, int]]()
+    event: Any
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+            sizes[event.anchor] = MOST_VALUES  # an alias inside it would never end
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(opened) > DEEPEST or count > MOST_VALUES:
+            raise InputError(
+                f"line {event.start_mark.line + 1}: the settings are nested too deeply."
+            )
+
+
 def read_yaml(path: Path) -> Any:
     """The values in a YAML file."""
     text = read_text(path)
     try:
+        _require_plain_spaces(text)
+        _require_modest_size(text)
         return yaml.load(text, _Loader) or {}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

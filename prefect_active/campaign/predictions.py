@@ -8,6 +8,7 @@ import numpy as np
 from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.round import CampaignRound
 from prefect_active.errors import InputError
+from prefect_active.learning.spelling import SKIP
 from prefect_active.selectors.arrays import Floats
 
 
@@ -23,9 +24,13 @@ class Predicted:
     confidence: Floats
     given: Floats
     model_uri: str | None = None
+    skipped: frozenset[str] = frozenset()  # ids whose label is a guess, though people retired them
 
     def rows(self) -> Iterator[tuple[str, str, float, str]]:
-        sources = ("person" if given else "model" for given in self.given.tolist())
+        sources = (
+            "person" if given else "skipped" if item in self.skipped else "model"
+            for item, given in zip(self.ids, self.given.tolist(), strict=True)
+        )
         confidence = (round(value, 4) for value in self.confidence.tolist())
         return zip(self.ids, self.labels, confidence, sources, strict=True)
 
@@ -40,4 +45,5 @@ def label_pool(campaign: Campaign) -> Predicted:
     given = np.zeros(len(values), bool)
     for each in (labels, current.audit):
         given[each.rows], confidence[each.rows], values[each.rows] = True, 1, each.values
-    return Predicted(current.pool.ids, labels.kind.write(values), confidence, given)
+    skipped = frozenset(each.id for each in campaign.ledger.standing() if each.label == SKIP)
+    return Predicted(current.pool.ids, labels.kind.write(values), confidence, given, None, skipped)

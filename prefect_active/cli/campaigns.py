@@ -2,7 +2,6 @@
 
 import itertools
 import sys
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ import typer
 
 from prefect_active import progress
 from prefect_active.campaign import Campaign
+from prefect_active.campaign.exports import Rows, with_pool_columns
 from prefect_active.cli import options
 from prefect_active.cli.orchestration import quiet_prefect
 from prefect_active.cli.output import AsJson, command, print_json, print_table
@@ -22,6 +22,7 @@ from prefect_active.learning.estimates import Estimate
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The campaign's folder.")]
 OutFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, ready for Excel.")]
 Raw = Annotated[bool, typer.Option("--raw", help="No apostrophe before = + - @; for programs.")]
+WithColumns = Annotated[bool, typer.Option("--with-columns", help="Add the pool's own columns.")]
 
 
 def init(
@@ -70,6 +71,8 @@ def run_round(folder: Folder, as_json: AsJson = False) -> None:
     print(f"Round {result.round}: {result.status}. {result.reason}")
     if result.pending and result.sheet:
         print(f"Fill in {result.sheet}")
+        if (workbook := sheets.workbook_path(campaign, result.round)).exists():
+            print(f"or, in Excel, {workbook}")
 
 
 def serve(
@@ -95,7 +98,7 @@ def label(folder: Folder, port: options.Port = None) -> None:
 
 def import_labels(
     folder: Folder,
-    file: Annotated[Path, typer.Argument(help="A filled sheet, or a Label Studio export.")],
+    file: Annotated[Path, typer.Argument(help="A sheet, a table, or a labelling tool's export.")],
     id_column: options.IdColumn = None,
     as_json: AsJson = False,
 ) -> None:
@@ -152,19 +155,26 @@ def export(
         bool, typer.Option("--history", help="Every answer, with source and time.")
     ] = False,
     raw: Raw = False,
+    with_columns: WithColumns = False,
     as_json: AsJson = False,
 ) -> None:
     """Print the labels as id,label CSV."""
     campaign = Campaign(folder)
     _mention_unread(campaign)
+    table: tuple[list[str], Rows] = ["id", "label"], campaign.labels().items()
     if history:
-        rows = [list(answer.values()) for answer in campaign.history()]
-        _emit("history", ["id", "label", "source", "time"], rows, out, raw, as_json)
-    else:
-        _emit("labels", ["id", "label"], campaign.labels().items(), out, raw, as_json)
+        table = [*table[0], "source", "time"], [[*each.values()] for each in campaign.history()]
+    table = with_pool_columns(campaign, *table) if with_columns else table
+    _emit("history" if history else "labels", *table, out, raw, as_json)
 
 
-def predict(folder: Folder, out: OutFile = None, raw: Raw = False, as_json: AsJson = False) -> None:
+def predict(
+    folder: Folder,
+    out: OutFile = None,
+    raw: Raw = False,
+    with_columns: WithColumns = False,
+    as_json: AsJson = False,
+) -> None:
     """Print a label and a confidence for every item, and log the model."""
     campaign = Campaign(folder)
     _mention_unread(campaign)
@@ -173,13 +183,15 @@ def predict(folder: Folder, out: OutFile = None, raw: Raw = False, as_json: AsJs
     found = predict_pool(campaign)
     if found.model_uri:
         progress.say(f"The model is in MLflow as {found.model_uri}")
-    _emit("predictions", ["id", "label", "confidence", "source"], found.rows(), out, raw, as_json)
+    table: tuple[list[str], Rows] = ["id", "label", "confidence", "source"], found.rows()
+    table = with_pool_columns(campaign, *table) if with_columns else table
+    _emit("predictions", *table, out, raw, as_json)
 
 
 def _emit(
     name: str,
     header: list[str],
-    rows: Iterable[Sequence[Any]],
+    rows: Rows,
     out: Path | None,
     raw: bool,
     as_json: bool,
@@ -188,6 +200,7 @@ def _emit(
         print_json({name: [dict(zip(header, row, strict=True)) for row in rows]})
         return
     if not raw:
+        header = [*map(as_text, header)]
         rows = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     if out is None:
         write_rows(sys.stdout, itertools.chain([header], rows))

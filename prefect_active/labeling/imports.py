@@ -1,6 +1,5 @@
 """Taking in labels from a file or from Python."""
 
-import contextlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,14 +9,15 @@ from typing import Any
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.labeling import sheets
-from prefect_active.labeling.answers import UnknownIdError, resolve
+from prefect_active.labeling.answer_tables import AnswerReader
+from prefect_active.labeling.answers import Cell, UnknownIdError, resolve
 from prefect_active.labeling.studio import rules
-from prefect_active.learning.single_label import SingleLabel
+from prefect_active.labeling.studio.uploads import image_ids
 from prefect_active.pools.files import make_folder, replacing
 from prefect_active.pools.readers.delimited import decode
 from prefect_active.pools.readers.formats import parse_table, read_bytes
 from prefect_active.pools.readers.json_lines import json_objects
-from prefect_active.pools.readers.table import as_text
+from prefect_active.pools.readers.table import Table, as_text
 
 COPIES = "imports"
 
@@ -35,28 +35,29 @@ class Imported:
 def add_labels(campaign: Campaign, labels: Mapping[Any, Any], source: str = "python") -> Imported:
     """Record a class or "skip" for each id. An unknown id or class refuses them all."""
     # The apostrophe marks an id as exact: no spreadsheet has touched these.
-    cells = [(f"id {key!r}", f"'{as_text(key)}", as_text(label)) for key, label in labels.items()]
-    answers = resolve(campaign, source, cells)
+    cells = [Cell(f"id {key!r}", f"'{as_text(key)}", as_text(labels[key])) for key in labels]
+    answers = resolve(campaign, source, cells, (), [])
     new, corrected = sheets.record(campaign, answers, source)
     return Imported(new, corrected, len(answers) - new - corrected)
 
 
 def import_labels(campaign: Campaign, file: str | Path, id_column: str | None = None) -> Imported:
-    """Take in a filled sheet, any table with ids and labels, or a Label Studio export.
+    """Take in a sheet, any table with labels, or an export of Label Studio, doccano or Prodigy.
 
     A copy of the file is kept in the campaign. An answer that this file has given before is
     not applied again, so it cannot undo a later correction.
     """
     path, ledger = Path(file).expanduser().resolve(), campaign.ledger
     data = read_bytes(path, sheets.LARGEST_SHEET)
+    reader = AnswerReader(campaign, str(file), id_column, is_pool=path == _pool_file(campaign))
     try:
-        answers, problems = _read(campaign, data, str(file), id_column)
+        answers, problems = _read(reader, data)
     except UnknownIdError as unknown:
         try:
             campaign.read_pool()  # the item may be newer than the last round
         except InputError:
             raise unknown from None
-        answers, problems = _read(campaign, data, str(file), id_column)
+        answers, problems = _read(reader, data)
     content = sheets.fingerprint(data + repr(id_column).encode())
     name = f"{content[:8]}-{path.name[-100:].removesuffix('.gz')}"
     copy = make_folder(campaign.folder / COPIES) / name
@@ -83,34 +84,60 @@ def import_labels(campaign: Campaign, file: str | Path, id_column: str | None = 
     return Imported(new, corrected, len(answers) - new - corrected, problems)
 
 
-def _read(
-    campaign: Campaign, data: bytes, source: str, id_column: str | None
-) -> tuple[dict[str, str], list[str]]:
-    kind = campaign.settings.kind
-    votes = _studio_votes(data, source, id_column, kind)
-    if votes is None:
-        return sheets.read_answers(campaign, data, source, id_column), []
+def _pool_file(campaign: Campaign) -> Path | None:
+    return campaign.pool_path.resolve() if isinstance(campaign.pool_path, Path) else None
+
+
+def _read(reader: AnswerReader, data: bytes) -> tuple[dict[str, str], list[str]]:
+    campaign, source, kind = reader.campaign, reader.source, reader.campaign.settings.kind
+    export = _studio_export(campaign, data, source, reader.id_column)
+    if export is None:
+        return sheets.read_answers(reader, data), reader.notes
+    votes, texts = export
     result = rules.tally(votes, kind)
-    cells = [(f"the task of {item!r}", item, label) for item, label in result.answers.items()]
-    return resolve(campaign, source, cells), result.problems
+    ids = image_ids(campaign, result.answers, source)
+    texts = texts if campaign.ledger.pool.kind == "texts" else {}
+    cells = [
+        Cell(f"the task of {item[:60]!r}", ids.get(item, item), label, texts.get(item, ""))
+        for item, label in result.answers.items()
+    ]
+    return resolve(campaign, source, cells, (), result.problems), result.problems
 
 
-def _studio_votes(
-    data: bytes, source: str, id_column: str | None, kind: SingleLabel
-) -> rules.Votes | None:
-    """None if this is no Label Studio export."""
-    is_packed = data.startswith((b"PK", b"PAR1"))
+def _studio_export(
+    campaign: Campaign, data: bytes, source: str, id_column: str | None
+) -> tuple[rules.Votes, dict[str, str]] | None:
+    """The votes and any texts, by id as written. None if this is no Label Studio export."""
+    is_packed, id_field = data.startswith((b"PK", b"PAR1")), id_column or rules.ID_FIELD
     sample = data.replace(b"\0", b"")
     if not is_packed and re.match(rb"\W*\[\s*\]\s*$", sample):
-        return {}
+        return {}, {}
     if not is_packed and re.match(rb"[^\w\[{]*[\[{]", sample) and b'"annotations"' in sample:
         tasks = [task for _, task in json_objects(decode(data, source), source)]
         if rules.is_full_export(tasks):
-            return rules.votes_in_tasks(tasks, id_column, source)
-    if is_packed or b"annotation_id" in sample:
-        table = None
-        with contextlib.suppress(InputError):  # the reader of sheets reports it
-            table = parse_table(data, source, ["annotation_id", "id", "label"])
-        if table is not None and rules.is_flat_export(table):
-            return rules.votes_in_table(table, id_column, kind)
-    return None
+            votes, fields = (
+                rules.votes_in_tasks(tasks, id_column, source),
+                (task["data"] for task in tasks),
+            )
+            return votes, {
+                as_text(each.get(id_field)): as_text(each.get("text")) for each in fields
+            }
+    is_candidate = is_packed or b"annotation_id" in sample.lower()
+    table = _flat_export(data, source, campaign.settings.encoding) if is_candidate else None
+    if table is None:
+        return None
+    votes = rules.votes_in_table(table, id_column, campaign.settings.kind)
+    if table.find("text") is None:
+        return votes, {}
+    columns = (table.texts(table.require(name)) for name in (id_field, "text"))
+    return votes, dict(zip(*columns, strict=True))
+
+
+def _flat_export(data: bytes, source: str, encoding: str | None) -> Table | None:
+    """Read as a sheet instead, its task numbers would be taken for ids."""
+    landmarks = ["annotation_id", "id", "label"]
+    try:
+        is_export = rules.is_flat_export(parse_table(data, source, landmarks, "latin-1"))
+    except InputError:  # the reader of sheets reports it
+        return None
+    return parse_table(data, source, landmarks, encoding) if is_export else None

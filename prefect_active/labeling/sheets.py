@@ -2,18 +2,19 @@
 
 import contextlib
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
+from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.hashing import digest
-from prefect_active.labeling.answers import resolve
-from prefect_active.labeling.spreadsheets import as_id, as_text, save_rows
+from prefect_active.labeling.answer_tables import AnswerReader
+from prefect_active.labeling.spreadsheets import as_id, as_text, save_rows, save_workbook
 from prefect_active.pools.files import make_folder
 from prefect_active.pools.readers.delimited import UnknownEncodingError
-from prefect_active.pools.readers.formats import parse_table, read_bytes
-from prefect_active.pools.readers.table import Table
+from prefect_active.pools.readers.formats import read_bytes
 
 FOLDER = "sheets"
 SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -29,24 +30,37 @@ def sheet_path(campaign: Campaign, number: int) -> Path:
     return campaign.folder / FOLDER / f"round-{number:03d}.csv"
 
 
+def workbook_path(campaign: Campaign, number: int) -> Path:
+    return campaign.folder / FOLDER / f"excel-{number:03d}.xlsx"
+
+
 def write_sheet(campaign: Campaign) -> Path | None:
-    """The last batch's sheet. It is written if it is missing, and never written over."""
+    """The last batch's sheet, and its copy for Excel. Neither is ever written over."""
     ledger, number = campaign.ledger, campaign.ledger.rounds
     path = sheet_path(campaign, number)
     if not number or path.exists():
         return path if number else None
-    shown = {each.id: each.shown for each in ledger.batch(number)}
-    title = "text" if ledger.pool.kind == "texts" else "values"
+    shown = {each.id: each.shown[:LONGEST_SHOWN] for each in ledger.batch(number)}
+    header = ("id", "label", "text" if ledger.pool.kind == "texts" else "values")
     if ledger.pool.files:
-        title, shown = "path", {item: str(Path(campaign.pool_path, item)) for item in shown}
-    rows = [(as_id(item), "", as_text(text[:LONGEST_SHOWN])) for item, text in shown.items()]
+        header = ("id", "label", "path")
+        shown = {item: str(Path(campaign.pool_path, item)) for item in shown}
     make_folder(path.parent)
-    # Hashed before it takes its name, so that no edit can be mistaken for the blank sheet.
-    draft = path.with_name(f".{path.name}")
-    save_rows(draft, [("id", "label", title), *rows])
-    ledger.sheet_hashes[path.name] = fingerprint(draft.read_bytes())
-    draft.rename(path)
+    if not (workbook := workbook_path(campaign, number)).exists():
+        with _handed_out(campaign, workbook) as draft:
+            save_workbook(draft, header, shown, campaign.settings.kind.choices)
+    with _handed_out(campaign, path) as draft:
+        save_rows(draft, [header, *((as_id(item), "", as_text(shown[item])) for item in shown)])
     return path
+
+
+@contextlib.contextmanager
+def _handed_out(campaign: Campaign, path: Path) -> Iterator[Path]:
+    """Hashed before it takes its name, so that no edit can be mistaken for the blank sheet."""
+    draft = path.with_name(f".{path.name}")
+    yield draft
+    campaign.ledger.sheet_hashes[path.name] = fingerprint(draft.read_bytes())
+    draft.rename(path)
 
 
 def fingerprint(data: bytes) -> str:
@@ -57,24 +71,9 @@ def origin_of(sheet: Path) -> str:
     return f"sheet:{sheet.name}"
 
 
-def read_answers(
-    campaign: Campaign,
-    data: bytes,
-    source: str,
-    id_column: str | None = None,
-    batch: Collection[str] = (),
-) -> dict[str, str]:
+def read_answers(reader: AnswerReader, data: bytes) -> dict[str, str]:
     """The labels in a table, by id."""
-    settings = campaign.settings
-    id_names = [id_column] if id_column else ["id", settings.id_column or "id"]
-    label_names = ["label", settings.label_column or "label"]
-
-    def read(encoding: str | None) -> dict[str, str]:
-        table = parse_table(data, source, [*id_names, *label_names], encoding)
-        ids, labels = _cells(table, id_names), _cells(table, label_names)
-        cells = list(zip((f"row {row}" for row in table.rows), ids, labels, strict=True))
-        return resolve(campaign, source, cells, batch)
-
+    settings, read = reader.campaign.settings, partial(reader.read, data)
     try:
         return read(None)
     except UnknownEncodingError as unclear:
@@ -83,6 +82,7 @@ def read_answers(
         for encoding in filter(None, (settings.encoding, *CODE_PAGES)):
             try:
                 readings.append(read(encoding))
+                found_with = encoding
             except InputError as error:
                 errors.append(error)
             if readings and encoding == settings.encoding:
@@ -91,12 +91,7 @@ def read_answers(
             raise unclear from None
         if not readings:
             raise next((error for error in errors if ", row " in str(error)), errors[0]) from None
-        return readings[0]
-
-
-def _cells(table: Table, names: list[str]) -> list[str]:
-    present = next((name for name in names if table.find(name) is not None), names[0])
-    return table.texts(table.require(present))
+        return read(found_with)  # again, for its notes
 
 
 def changed_sheets(campaign: Campaign) -> list[tuple[Path, bytes]]:
@@ -128,9 +123,12 @@ def take_sheet(
     campaign: Campaign, path: Path, data: bytes, only: Collection[str] | None = None
 ) -> None:
     ledger, origin = campaign.ledger, origin_of(path)
-    named = re.match(r"round-(\d{1,9})", path.name)
+    named = re.match(r"(?:round|excel)-(\d{1,9})", path.name)
     batch = {each.id for each in ledger.batch(int(named[1]) if named else 0)}
-    answers = read_answers(campaign, data, str(path), batch=batch)
+    reader = AnswerReader(campaign, str(path), batch=frozenset(batch))
+    answers = read_answers(reader, data)
+    for note in reader.notes if only is None else ():
+        progress.say(f"{path.name}: {note}")
     with ledger.transaction():
         if only is None:
             ledger.sheet_hashes[path.name] = fingerprint(data)

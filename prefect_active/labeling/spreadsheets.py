@@ -1,18 +1,20 @@
-"""CSV that a spreadsheet opens without running or rewriting anything."""
+"""Files that a spreadsheet opens without running or rewriting anything."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
+from prefect_active.learning.spelling import day_and_month
 from prefect_active.pools.files import replacing
 
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 # Long numbers, exponents, dates and times come back from Excel as something else.
-_REWRITTEN = re.compile(r"\d{12,}|\d+[eE]\d+|\d{1,4}([-/:]\d{1,4}){1,2}")
+_REWRITTEN = re.compile(r"\d{12,}|\d+[eE][+-]?\d+|\d{1,4}([-/:]\d{1,4}){1,2}|\d+(\.\d+){2}|\d+%")
+_UNSTORABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # in XML
 
 
 def as_text(cell: str) -> str:
@@ -22,7 +24,7 @@ def as_text(cell: str) -> str:
 
 def as_id(item: str) -> str:
     """`as_text` for an id, which must also come back recognisable."""
-    return f"'{item}" if _REWRITTEN.fullmatch(item) else as_text(item)
+    return f"'{item}" if _REWRITTEN.fullmatch(item) or day_and_month(item) else as_text(item)
 
 
 def write_rows(file: IO[str], rows: Iterable[Sequence[Any]], ending: str = "\n") -> None:
@@ -35,3 +37,33 @@ def save_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
         text = io.TextIOWrapper(file, "utf-8-sig", errors="replace", newline="")
         write_rows(text, rows, "\r\n")
         text.detach()
+
+
+def save_workbook(
+    path: Path, header: Sequence[str], shown: Mapping[str, str], choices: Sequence[str]
+) -> None:
+    """A sheet that opens alike in every language. All cells are text, also what people type."""
+    import openpyxl
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.worksheet.datavalidation import DataValidation
+
+    book = openpyxl.Workbook()
+    sheet, wrapped = book.active, Alignment(vertical="top", wrap_text=True)
+    # Reading drops one apostrophe from the start of an id.
+    rows = (("'" * item.startswith("'") + item, "", text) for item, text in shown.items())
+    for number, row in enumerate([header, *rows], start=1):
+        for column, value in enumerate(row, start=1):
+            cell = sheet.cell(number, column, _UNSTORABLE.sub("\ufffd", value) or None)
+            cell.number_format, cell.alignment, cell.font = "@", wrapped, Font(bold=number == 1)
+            if value:  # or one that starts with = would be a formula
+                cell.data_type = "s"
+    for letter, width in zip("ABC", (18, 24, 100), strict=True):
+        sheet.column_dimensions[letter].width = width
+    sheet.title, sheet.freeze_panes = "Answers", "A2"
+    listed = ",".join(choices)
+    if len(listed) < 254 and not re.search('[,"]', "".join(choices)):  # all that such a list takes
+        sheet.add_data_validation(
+            DataValidation("list", f'"{listed}"', sqref=f"B2:B{len(shown) + 1}")
+        )
+    with replacing(path) as file:
+        book.save(file)

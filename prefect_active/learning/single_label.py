@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from prefect_active.errors import InputError, unknown_name
-from prefect_active.learning.spelling import SKIP, loose
+from prefect_active.learning.spelling import SKIP, dates_origins, day_and_month, loose
 from prefect_active.selectors.arrays import Floats, Indices
 
 if TYPE_CHECKING:  # commands that only parse answers must start quickly
@@ -29,7 +29,13 @@ class SingleLabel:
         """The answer that a person meant, as the ledger writes it."""
         find = self._by_spelling.get
         bare = written.strip().removeprefix("'")
-        return find(written) or find(loose(written)) or find(loose(bare))
+        return find(written) or find(loose(written)) or find(loose(bare)) or self._undated(written)
+
+    def _undated(self, written: str) -> str | None:
+        """The class that a spreadsheet turned into this date, if only one can have been."""
+        origins = dates_origins(written)
+        found = [name for name in self.classes if day_and_month(name) in origins] if origins else []
+        return found[0] if len(found) == 1 else None
 
     def require(self, written: str, where: str) -> str:
         if (name := self.parse(written)) is None:

@@ -41,6 +41,10 @@ def read_pool(
     return arrays.read_pool(path) if _is_array(path) else read_table_pool(path, layout or Layout())
 
 
+def is_table(location: Path | str) -> bool:
+    return not (is_url(location) or Path(location).is_dir() or _is_array(Path(location)))
+
+
 def read_labeled(path: Path, layout: Layout) -> LabeledPool:
     """As `read_pool`, with true labels. An image's label is its first folder."""
     if not path.is_dir():

@@ -33,6 +33,16 @@ def read_table_pool(path: Path, layout: Layout) -> Pool:
     return _pool(_read(path, layout), layout)
 
 
+def read_rows(path: Path, layout: Layout) -> tuple[list[str], dict[str, tuple[str, ...]]]:
+    """The names of the columns other than the ids, and each item's cells as they are written."""
+    table = _read(path, layout)
+    ids = _pool(table, layout).ids
+    columns = {at: table.texts(at) for at in range(len(table.names))}
+    kept = [at for at, cells in columns.items() if [*map(str.strip, cells)] != ids]
+    rows = zip(*(columns[at] for at in kept), strict=True)
+    return [table.names[at] for at in kept], dict(zip(ids, rows, strict=True))
+
+
 def read_labeled_table(path: Path, layout: Layout) -> LabeledPool:
     table = _read(path, layout)
     position = _column(table, layout.label_column, LABEL_NAMES)

@@ -21,8 +21,10 @@ from users import (
 )
 
 import prefect_active as pa
+from prefect_active.campaign import Campaign
 from prefect_active.cli import app
 from prefect_active.cli.output import quoted
+from prefect_active.labeling import add_labels
 from prefect_active.pools import sources
 
 
@@ -157,3 +159,14 @@ def test_a_round_reads_the_pool_once_and_prefect_hears_all_of_it(
     [latest] = client.read_flow_runs(sort="START_TIME_DESC", limit=1)
     ours, said = LogFilter(flow_run_id={"any_": [latest.id]}), "Took in 6 answers from the sheets."
     wait_for(lambda: said in [log.message for log in client.read_logs(ours)], 30)
+
+
+def test_the_pools_columns_can_stand_beside_the_labels(tmp_path, with_mlflow):
+    rows = [["=x", "id", "y", "label"], ["1.50", "a", 2, "old"], [9, "b", 8, ""], [1, "c", 2, ""]]
+    pool = write_csv(tmp_path / "pool.csv", rows)
+    campaign = Campaign.create(with_mlflow(tmp_path / "c"), pool, ["p", "q"])
+    add_labels(campaign, {"a": "p", "b": "q", "c": "skip"})
+    exported = run("export", campaign.folder, "--with-columns").stdout
+    assert exported == "id,label,'=x,y,pool_label\na,p,1.50,2,old\nb,q,9,8,\n"
+    last = run_json("predict", campaign.folder, "--with-columns")["predictions"][-1]
+    assert (last["id"], last["source"], last["y"]) == ("c", "skipped", "2")

@@ -96,7 +96,9 @@ def fill(sheet, answer=truth, count=None):
 
 def issue_batch(campaign):
     """A batch and its sheet, from the round's own steps but without Prefect or MLflow."""
-    return intake.conclude(campaign, *CampaignRound(campaign).run())
+    outcome = CampaignRound(campaign).run()
+    campaign.ledger.owes_mlflow = False
+    return intake.conclude(campaign, *outcome)
 
 
 def sql(campaign, statement, *values):

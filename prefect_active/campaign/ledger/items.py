@@ -30,3 +30,7 @@ class ItemTable(Database):
         exact = f"SELECT id, id FROM items WHERE id {AMONG}"
         loosely = f"SELECT loose, id FROM items WHERE loose {AMONG}"
         return self._rows(f"{exact} UNION ALL {loosely}", keys, keys)
+
+    def items_holding(self, contents: list[int]) -> list[Item]:
+        query = f"SELECT * FROM items WHERE row IS NOT NULL AND content {AMONG} ORDER BY row"
+        return [*map(Item._make, self._rows(query, contents))]

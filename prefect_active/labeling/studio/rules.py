@@ -9,7 +9,7 @@ from typing import Any
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.spelling import SKIP
-from prefect_active.pools.readers.table import Table, as_text
+from prefect_active.pools.readers.table import Table, as_text, folded
 
 ID_FIELD = "item_id"
 # What Label Studio adds to a flat export, and what it calls the answer in its templates.
@@ -90,12 +90,14 @@ def _one_label(choices: list[Any]) -> str:
 
 
 def is_flat_export(table: Table) -> bool:
-    return "annotation_id" in table.names and "annotator" in table.names
+    return {"annotation_id", "annotator"} <= {*map(folded, table.names)}
 
 
 def votes_in_table(table: Table, id_field: str | None, kind: SingleLabel) -> Votes:
     """From JSON-MIN or CSV, which have a row for each annotation and leave out skips."""
-    id_field = _id_field(table.names, id_field, table.source)
+    if table.find(id_field or ID_FIELD) is None:
+        _id_field(table.names, id_field, table.source)  # says what is missing
+    id_field = id_field or ID_FIELD
     votes: Votes = defaultdict(list)
     answers = _answer_column(table, id_field, kind)
     for item, cell in zip(_column(table, id_field), answers, strict=True):
@@ -118,12 +120,12 @@ def _flat_label(cell: str) -> str:
 def _answer_column(table: Table, id_field: str, kind: SingleLabel) -> list[str]:
     """A flat export mixes the answers with the tasks' own fields, which may include `label`."""
     is_annotated = [bool(cell.strip()) for cell in _column(table, "annotation_id")]
-    is_our_project = {ID_FIELD, "round", "label"} <= set(table.names)
+    is_our_project = {ID_FIELD, "round", "label"} <= {*map(folded, table.names)}
     columns = {}
     for name in ["label"] if is_our_project else table.names:
         cells = [_flat_label(cell).strip() for cell in _column(table, name)]
         rows = [annotated for cell, annotated in zip(cells, is_annotated, strict=True) if cell]
-        if name not in (id_field, *_BOOKKEEPING) and rows and all(rows):
+        if folded(name) not in (folded(id_field), *_BOOKKEEPING) and rows and all(rows):
             columns[name] = cells
     known = {name: sum(map(bool, map(kind.parse, cells))) for name, cells in columns.items()}
     likely = [name for name, cells in columns.items() if 2 * known[name] >= sum(map(bool, cells))]

@@ -4,7 +4,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from pathlib import Path
 
 from prefect_active.errors import InputError
@@ -12,7 +12,7 @@ from prefect_active.pools.files import reading
 from prefect_active.pools.readers.delimited import decode, delimited_records
 from prefect_active.pools.readers.json_lines import read_json
 from prefect_active.pools.readers.parquet import read_parquet
-from prefect_active.pools.readers.table import Table, folded, from_records
+from prefect_active.pools.readers.table import IsHeader, Table, folded, from_records
 from prefect_active.pools.readers.workbook import workbook_records
 
 LARGEST_FILE = 2**31  # bytes, also once unpacked; Parquet has no limit
@@ -45,15 +45,16 @@ def read_table(path: Path, landmarks: Collection[str] = (), encoding: str | None
     return parse_table(read_bytes(path), str(path), landmarks, encoding)
 
 
+def header_with(landmarks: Collection[str]) -> IsHeader:
+    wanted = set(map(folded, landmarks))
+    return lambda cells: any(folded(cell) in wanted for cell in cells if len(cell) < 200)
+
+
 def parse_table(
     data: bytes, source: str, landmarks: Collection[str] = (), encoding: str | None = None
 ) -> Table:
     """`read_table` for content that is already in memory."""
-    wanted = set(map(folded, landmarks))
-
-    def is_header(cells: Sequence[str]) -> bool:
-        return any(folded(cell) in wanted for cell in cells if len(cell) < 200)
-
+    is_header = header_with(landmarks)
     if data.startswith(b"PAR1"):
         return read_parquet(io.BytesIO(data), source)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -51,3 +51,12 @@ def test_an_export_without_any_class_is_refused(tmp_path):
     path = write_csv(tmp_path / "a.csv", [HEADER, [1, 1, 7, "000", "", "a", "sport"]])
     with pytest.raises(InputError, match="no column holds the classes cat, dog"):
         import_labels(table_campaign(tmp_path), path, "key")
+
+
+def test_an_export_that_excel_saved_again_is_never_read_as_a_sheet(tmp_path):
+    rows = [[name.upper() for name in HEADER], [1, 1, 7, "000", "", "Поезд", "dog"]]
+    campaign = table_campaign(tmp_path)
+    with pytest.raises(InputError, match="not UTF-8"):
+        import_labels(campaign, write_csv(tmp_path / "a.csv", rows, "cp1251"), "key")
+    import_labels(campaign, write_csv(tmp_path / "a.csv", rows), "key")
+    assert campaign.labels() == {"000": "dog"}
