@@ -5,6 +5,8 @@ version: 1
 pool: $pool
 # The labels that people may give. You can add more later.
 classes: $classes
+# A sentence for any class, as in {"refund": "Wants money back"}. For texts, the model learns from it.
+descriptions: $descriptions
 
 # For a table. With null, each is worked out from the file.
 id_column: $id_column

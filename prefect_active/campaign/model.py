@@ -26,6 +26,7 @@ def train_and_save(
 ) -> Head:
     settings, inputs = campaign.settings, embedding.inputs(labels.classes)
     embedder, folder = embedding.embedder, campaign.model_folder
+    examples = labels.rows, labels.values, inputs.features[labels.rows]
     described = trained.Description(
         settings.classes,
         embedding.pool.kind,
@@ -36,7 +37,7 @@ def train_and_save(
         embedder_folder=None if embedder.name in BUILT_IN else str(settings.folder),
         packages=list(embedder.packages),
         labeled=len(labels),
-        trained_on=digest(hashes, labels.rows, labels.values, inputs.features[labels.rows]).hex(),
+        trained_on=digest(hashes, *examples, settings.descriptions).hex(),
     )
     head = trained.saved_head(folder, inputs)
     if head is not None and trained.description(folder) == described:

@@ -4,13 +4,21 @@ import json
 import re
 from importlib.resources import files
 from string import Template
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from prefect_active.campaign.configuration import Section
 from prefect_active.campaign.shared_settings import Columns, Share, SharedSettings, StrategyName
-from prefect_active.errors import InputError
+from prefect_active.errors import InputError, unknown_name
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.spelling import SKIP, loose
 
@@ -59,6 +67,7 @@ class Settings(SharedSettings, Columns):
 
     pool: str
     classes: Annotated[list[str], BeforeValidator(_as_words), AfterValidator(_usable_classes)]
+    descriptions: dict[str, str] = Field({})
     strategy: StrategyName = "auto"
     seed: NonNegativeInt = 0
     answered_share: Share = 1.0
@@ -67,10 +76,16 @@ class Settings(SharedSettings, Columns):
     stop: Stop = Stop()
     label_studio: LabelStudio | None = None
 
+    @model_validator(mode="after")
+    def _describe_only_classes(self) -> Self:
+        for name in self.descriptions.keys() - set(self.classes):
+            raise InputError(f"descriptions: {unknown_name('class', name, self.classes)}")
+        return self
+
     @property
     def kind(self) -> SingleLabel:
         """The kind of answer."""
-        return SingleLabel(self.classes)
+        return SingleLabel(self.classes, self.descriptions)
 
     def commented(self) -> str:
         """The text of campaign.yaml. JSON is YAML too, and quotes whatever needs it."""

@@ -52,7 +52,9 @@ def waiting_reason(ledger: Ledger, settings: Settings) -> str | None:
 
 def outcome_key(ledger: Ledger, settings: Settings) -> list[object]:
     """What a round's decision depends on. While it is the same, so is the decision."""
-    return [ledger.last_answer, ledger.pool.digest, settings.model_dump_json(exclude={"folder"})]
+    # Keys that older releases stored must still match, so later settings count only when set.
+    unset = {"folder"} if settings.descriptions else {"folder", "descriptions"}
+    return [ledger.last_answer, ledger.pool.digest, settings.model_dump_json(exclude=unset)]
 
 
 def standing_outcome(ledger: Ledger, settings: Settings) -> tuple[str, str] | None:

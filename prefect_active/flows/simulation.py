@@ -23,6 +23,7 @@ from prefect_active.flows.policies import STEP
 from prefect_active.learning.answers import Answers, Labels
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.round import Batch, Plan, Steps, decide
+from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.stopping import History
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.store import Store
@@ -166,7 +167,7 @@ class _RunSteps(Steps):
         settings, data, run = self.settings, self.shared.data, self.run
         size = settings.batch_size
         plan = Plan(run.strategy, size, run.seed, label_budget=settings.rounds * size)
-        labels = Labels(len(data.classes))
+        labels = Labels(SingleLabel(data.classes))
         oracle = Oracle(data.labels, settings.data.label_noise, run.seed)
         if run.rounds:  # the last round may have been saved and not logged
             tasks.log(self.shared.tracker, run.run_id, quote(run.rounds))

@@ -25,6 +25,7 @@ class Embedding:
         self.pool = pool
         self.features = features
         self._inputs: Inputs | None = None
+        self._phrases: dict[tuple[str, ...], Floats] = {}
         self._held_out: tuple[Pool, Floats] | None = None
 
     @cached_property
@@ -45,6 +46,11 @@ class Embedding:
         if self._held_out is None or self._held_out[0] is not items:
             self._held_out = items, self.embedder.embed(items)
         return self._held_out[1]
+
+    def of_phrases(self, phrases: tuple[str, ...]) -> Floats:
+        if phrases not in self._phrases:
+            self._phrases[phrases] = self.embedder.embed(Pool(phrases))
+        return self._phrases[phrases]
 
     def predictions(self, head: Head, features: Any) -> Predictions:
         kernel_map = self.inputs(head.classes).kernel_map

@@ -45,16 +45,21 @@ class Halt:
 
 def choose(embedding: Embedding, head: Head | None, answers: Answers, plan: Plan) -> Selection:
     """The next batch, or whatever is left of the pool."""
-    taken = len(np.union1d(answers.selected, answers.set_aside))
+    labels, selected = answers.labels, answers.selected
+    taken = np.union1d(selected, answers.set_aside)
+    left = len(embedding.pool) - len(taken)
+    if plan.strategy == "auto":  # any other gives its own rows alone
+        known = np.setdiff1d(labels.kind.known(embedding, labels.rows, labels.values), taken)
+        selected = np.append(selected, known[: max(0, left - plan.batch_size)])
     return select(
         embedding.basis,
-        min(plan.batch_size, len(embedding.pool) - taken),
+        min(plan.batch_size, left),
         strategy=plan.strategy,
-        selected=answers.selected,
+        selected=selected,
         exclude=answers.set_aside,
         # A stream for each round, so that a round can be repeated on its own.
-        seed=np.random.default_rng([plan.seed, taken]),
-        **({} if head is None else answers.labels.kind.doubt(embedding, head)),
+        seed=np.random.default_rng([plan.seed, len(taken)]),
+        **({} if head is None else labels.kind.doubt(embedding, head)),
     )
 
 

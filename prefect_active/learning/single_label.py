@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from prefect_active.errors import InputError, unknown_name
+from prefect_active.learning import class_names
 from prefect_active.learning.spelling import SKIP, dates_origins, day_and_month, loose
-from prefect_active.selectors.arrays import Floats, Indices
+from prefect_active.selectors.arrays import NO_ROWS, Floats, Indices
 
 if TYPE_CHECKING:  # commands that only parse answers must start quickly
     from prefect_active.learning.embedding import Embedding
@@ -18,7 +19,10 @@ if TYPE_CHECKING:  # commands that only parse answers must start quickly
 class SingleLabel:
     """As text, an answer is a class's name or "skip". As a value, it is the class's position."""
 
-    def __init__(self, classes: Sequence[str]) -> None:
+    def __init__(
+        self, classes: Sequence[str], descriptions: Mapping[str, str] | None = None
+    ) -> None:
+        self.descriptions = descriptions or {}
         self.classes, self.choices = list(classes), [*classes, SKIP]
 
     @cached_property
@@ -59,7 +63,27 @@ class SingleLabel:
     def learn(self, embedding: "Embedding", rows: Indices, values: Indices, **head: Any) -> "Head":
         from prefect_active.models.heads.head import train_head
 
+        if embedding.pool.kind == "texts":
+            kept, names = self._useful_names(embedding, rows, values)
+            values, head["outsiders"] = np.append(values, kept), names
         return train_head(embedding.inputs(len(self.classes)), rows, values, **head)
+
+    def _useful_names(
+        self, embedding: "Embedding", rows: Indices, values: Indices
+    ) -> tuple[Indices, Floats]:
+        """The classes whose names no answer speaks against, and those names' features."""
+        phrases = (class_names.phrase(name, self.descriptions.get(name)) for name in self.classes)
+        names, kept = embedding.of_phrases(tuple(phrases)), np.arange(len(self.classes))
+        if len(rows):
+            kept = class_names.trusted(names, embedding.features[rows], values)
+        return kept, names[kept]
+
+    def known(self, embedding: "Embedding", rows: Indices, values: Indices) -> Indices:
+        """Rows that are as good as labelled, because a class's name says the same."""
+        if embedding.pool.kind != "texts":
+            return NO_ROWS
+        names = self._useful_names(embedding, rows, values)[1]
+        return class_names.stand_ins(names, embedding.features, proven=len(rows) > 0)
 
     def guess(self, embedding: "Embedding", head: "Head", features: Any) -> tuple[Indices, Floats]:
         """Each item's likeliest value, and the confidence in it."""

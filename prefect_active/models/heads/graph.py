@@ -113,13 +113,14 @@ class _Votes:
     def __init__(self, inputs: Inputs, rows: Indices, labelled: Items, labels: Indices) -> None:
         self.graph, self.labels, self.counts = inputs.graph, labels, np.bincount(labels)
         size = len(inputs.node_rows)
-        if inputs.is_sampled:  # a labelled item joins the graph through its nearest nodes
+        own = rows[:0] if inputs.is_sampled else rows
+        self.joins = _one_hot(own, np.ones(len(own)), size)
+        if len(own) < len(labels):  # the others join the graph through their nearest nodes
             nodes = inputs.directions(inputs.nodes.features)
-            near = nearest(inputs.directions(labelled.features), nodes, JOINED_NODES)
+            near = nearest(inputs.directions(labelled.features[len(own) :]), nodes, JOINED_NODES)
             joins = links(*near, size)
-            self.joins = sparse.diags_array(1 / joins.sum(axis=1)) @ joins
-        else:
-            self.joins = _one_hot(rows, np.ones(len(rows)), size)
+            joins = sparse.diags_array(1 / joins.sum(axis=1)) @ joins
+            self.joins = sparse.vstack([self.joins, joins], format="csr") if len(own) else joins
 
     def at_nodes(self, voters: Floats | float = 1.0) -> Floats:
         strength = voters / np.sqrt(self.counts[self.labels])

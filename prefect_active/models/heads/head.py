@@ -17,7 +17,7 @@ from prefect_active.selectors.arrays import Floats, Indices
 
 
 class Head(ABC):
-    """A trained classifier. A class that has no label yet gets probability 0."""
+    """A trained classifier. Once two classes have labels, one that has none gets probability 0."""
 
     def __init__(self, classes: int, seen: Indices) -> None:
         self.classes = classes
@@ -30,7 +30,11 @@ class Head(ABC):
     def probabilities(self, items: Items) -> Floats:
         """(n, classes)."""
         result = np.zeros((len(items.features), self.classes), np.float32)
-        result[:, self.seen] = self.among_seen(items) if len(self.seen) > 1 else 1
+        if len(self.seen) > 1:
+            result[:, self.seen] = self.among_seen(items)
+        else:  # it has nothing to tell apart, so its one class is only twice as likely as another
+            result += 1 / (self.classes + 1)
+            result[:, self.seen] *= 2
         return result
 
 
@@ -93,12 +97,18 @@ def train_head(
     name: str = "graph",
     options: Mapping[str, Any] | None = None,
     previous: Head | None = None,
+    outsiders: Floats | None = None,
 ) -> Head:
-    """Fit the head called `name`. `previous`, if fitted on the same inputs, is the warm start."""
-    if check_head_name(name) not in HEADS:
-        return EstimatorHead(inputs.classes, inputs.features[rows], labels, name, options or {})
-    seen, numbers = np.unique(labels, return_inverse=True)
+    """Fit the head called `name`. `previous`, if fitted on the same inputs, is the warm start.
+
+    `outsiders` are the features of examples from outside the pool, whose `labels` come last.
+    """
     labelled = inputs.items(rows)
+    if outsiders is not None and len(outsiders):
+        labelled = Items(np.vstack([labelled.features, outsiders]), inputs.kernel_map)
+    if check_head_name(name) not in HEADS:
+        return EstimatorHead(inputs.classes, labelled.features, labels, name, options or {})
+    seen, numbers = np.unique(labels, return_inverse=True)
     start = None
     if isinstance(previous, LinearHead) and np.array_equal(previous.seen, seen):
         start = previous.weights

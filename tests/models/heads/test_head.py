@@ -87,7 +87,7 @@ def test_every_head_handles_unseen_classes(name, scale):
     assert np.allclose(two.sum(axis=1), 1)
     assert not two[:, 1].any()
     assert np.array_equal(two.argmax(axis=1)[labels != 1], labels[labels != 1])
-    assert predictions(features, labels, [1, 4], name)[0].tolist() == [0, 1, 0]
+    assert predictions(features, labels, [1, 4], name)[0].tolist() == [0.25, 0.5, 0.25]
 
 
 def test_a_pool_of_equal_rows_gives_even_odds():
