@@ -1,7 +1,6 @@
 """A campaign's folder: its settings, its ledger and its pool."""
 
 import contextlib
-import importlib.util
 import os
 import uuid
 from collections.abc import Iterator, Sequence
@@ -15,22 +14,20 @@ from filelock import FileLock, Timeout
 
 from prefect_active.campaign import inventory
 from prefect_active.campaign.configuration import read_yaml
+from prefect_active.campaign.defaults import fitting_embedder
 from prefect_active.campaign.ledger import Ledger
 from prefect_active.campaign.settings import Settings
 from prefect_active.campaign.status import Status, read_status
 from prefect_active.errors import InputError
 from prefect_active.learning.spelling import SKIP
-from prefect_active.models.embedders.catalog import OFFLINE
 from prefect_active.pools import sources
 from prefect_active.pools.files import make_folder, replacing
-from prefect_active.pools.images import ImageFiles, open_image
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.shard_files import is_url
 from prefect_active.selectors.linalg.shards import Runner, run_here
 
 SETTINGS_FILE = "campaign.yaml"
 LEDGER_FILE = "ledger.sqlite"
-PHOTO_SIDE = 64
 
 # Set while a round holds a campaign. The command and the flow each open it, and share one reading.
 _pools_read: ContextVar[dict[Any, tuple[Pool, inventory.Hashes]]] = ContextVar("pools_read")
@@ -75,7 +72,7 @@ class Campaign:
                 ledger.campaign_id = uuid.uuid4().hex
                 ledger.relative_pool_paths = {checked.pool: _relative(path, folder)}
             if checked.embedder == "auto":
-                checked = checked.model_copy(update={"embedder": _sensible_embedder(found)})
+                checked = checked.model_copy(update={"embedder": fitting_embedder(found)})
             with replacing(folder / SETTINGS_FILE) as file:
                 file.write(checked.commented().encode())
             draft.rename(folder / LEDGER_FILE)
@@ -147,15 +144,3 @@ def _relative(path: Path | str, folder: Path) -> str:
         return os.path.relpath(path, folder)
     except ValueError:  # on another drive
         return str(path)
-
-
-def _sensible_embedder(pool: Pool) -> str:
-    """A pretrained model for texts and photographs, if its extra is installed."""
-    if pool.kind == "texts" and importlib.util.find_spec("sentence_transformers"):
-        return "sentence-transformers/all-MiniLM-L6-v2"
-    if isinstance(pool.items, ImageFiles) and importlib.util.find_spec("transformers"):
-        paths = pool.items.paths[:: max(1, len(pool) // 9)]
-        sides = sorted(min(open_image(path, 2 * PHOTO_SIDE).size) for path in paths)
-        if sides[len(sides) // 2] > PHOTO_SIDE:
-            return "facebook/dinov2-small"
-    return OFFLINE[pool.kind]

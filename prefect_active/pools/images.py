@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from prefect_active.errors import InputError
 
@@ -18,6 +18,8 @@ EXTENSIONS |= {".pgm", ".ppm", ".heic", ".heif"}
 FORMATS = ["PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "AVIF", "PPM"]
 SYSTEM_FOLDERS = {"__macosx", "$recycle.bin", "system volume information", "@eadir", "lost+found"}
 MOST_PIXELS = 150_000_000
+_TURNS = {2: "FLIP_LEFT_RIGHT", 3: "ROTATE_180", 4: "FLIP_TOP_BOTTOM", 5: "TRANSPOSE"}
+_TURNS |= {6: "ROTATE_270", 7: "TRANSVERSE", 8: "ROTATE_90"}
 
 
 def list_images(folder: Path, skip: Path | None = None) -> dict[str, Path]:
@@ -49,7 +51,7 @@ def list_images(folder: Path, skip: Path | None = None) -> dict[str, Path]:
 def open_image(path: Path | IO[bytes] | Image.Image, side: int) -> Image.Image:
     """The image upright and in RGB. JPEG decoding may shrink it, but not below `side`."""
     if isinstance(path, Image.Image):
-        return _as_rgb(ImageOps.exif_transpose(path) or path)
+        return _as_rgb(_upright(path))
     try:
         Image.init()
         formats = [name for name in FORMATS if name in Image.OPEN]
@@ -59,11 +61,21 @@ def open_image(path: Path | IO[bytes] | Image.Image, side: int) -> Image.Image:
                 if image.width * image.height > MOST_PIXELS:
                     raise ValueError(f"it has more than {MOST_PIXELS:,} pixels")
                 image.draft(None, (side, side))
-                return _as_rgb(ImageOps.exif_transpose(image) or image)
+                return _as_rgb(_upright(image))
     except UnidentifiedImageError:
         raise InputError(f"{path} is damaged, or not in a format that Pillow reads.") from None
     except Exception as error:  # each decoder fails in its own way
         raise InputError(f"{path} cannot be read: {error}.") from None
+
+
+def _upright(image: Image.Image) -> Image.Image:
+    """Pillow's own function also writes the tags back, and fails on a faulty one."""
+    image.load()
+    try:
+        turn = _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
+    except Exception:  # the pixels are sound, whatever is wrong with the tags
+        return image
+    return image if turn is None else image.transpose(Image.Transpose[turn])
 
 
 def _as_rgb(image: Image.Image) -> Image.Image:

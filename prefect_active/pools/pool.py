@@ -1,5 +1,6 @@
 """Items with ids, with and without their true labels."""
 
+import re
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,11 @@ from prefect_active.selectors.arrays import Indices
 
 Kind = Literal["images", "texts", "features"]
 SHOWN_FEATURES = 8
+
+
+def sound(text: str) -> str:
+    """With � for half an emoji, which JSON can hold and UTF-8 cannot."""
+    return text if text.isascii() else re.sub("[\ud800-\udfff]", "\ufffd", text)
 
 
 class Pool:
@@ -54,7 +60,7 @@ class Pool:
         """What people see of each item: its text, its image's path, or its first values."""
         items = self.items[rows]
         if isinstance(items, ImageFiles) or self.kind == "texts":
-            return list(items) if self.kind == "texts" else self.ids_at(rows)
+            return [*map(sound, items)] if self.kind == "texts" else self.ids_at(rows)
         more = " …" if items[0].size > SHOWN_FEATURES else ""
         firsts = (item.flat[:SHOWN_FEATURES] for item in items)
         return [f"[{' '.join(f'{value:.4g}' for value in first)}{more}]" for first in firsts]

@@ -7,7 +7,7 @@ import numpy as np
 
 from prefect_active import progress
 from prefect_active.errors import InputError
-from prefect_active.pools.pool import LabeledPool, Pool
+from prefect_active.pools.pool import LabeledPool, Pool, sound
 from prefect_active.pools.readers.formats import read_table
 from prefect_active.pools.readers.numbers import looks_numeric, parse_numbers
 from prefect_active.pools.readers.table import Table, folded
@@ -39,7 +39,7 @@ def read_rows(path: Path, layout: Layout) -> tuple[list[str], dict[str, tuple[st
     ids = _pool(table, layout).ids
     columns = {at: table.texts(at) for at in range(len(table.names))}
     kept = [at for at, cells in columns.items() if [*map(str.strip, cells)] != ids]
-    rows = zip(*(columns[at] for at in kept), strict=True)
+    rows = zip(*(map(sound, columns[at]) for at in kept), strict=True)
     return [table.names[at] for at in kept], dict(zip(ids, rows, strict=True))
 
 

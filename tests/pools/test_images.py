@@ -1,8 +1,11 @@
+import struct
+
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 from prefect_active.pools import images, sources
+from prefect_active.pools.images import open_image
 
 
 def test_a_messy_folder(tmp_path, capsys, monkeypatch):
@@ -51,3 +54,17 @@ def test_exif_rotation_is_applied(tmp_path):
     exif[0x0112] = 6
     Image.new("RGB", (20, 10)).save(tmp_path / "photo.jpg", exif=exif)
     assert images.open_image(tmp_path / "photo.jpg", 50).size == (10, 20)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_faulty_exif_tag_loses_neither_the_image_nor_its_rotation(orientation, tmp_path):
+    image = Image.fromarray(np.random.default_rng(0).integers(256, size=(8, 16, 3), dtype=np.uint8))
+    turned = struct.pack("<HHII", 0x0112, 3, 1, orientation)
+    faulty = struct.pack("<HHI4s", 0x011A, 2, 4, b"abc")  # a resolution, as text
+    for name, tags in {"sound.jpg": [turned], "faulty.jpg": [turned, faulty]}.items():
+        exif = b"Exif\0\0II*\0" + struct.pack("<IH", 8, len(tags)) + b"".join(tags) + bytes(4)
+        image.save(tmp_path / name, exif=exif)
+    with Image.open(tmp_path / "sound.jpg") as sound:
+        assert np.array_equal(
+            open_image(tmp_path / "faulty.jpg", 99), ImageOps.exif_transpose(sound)
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from prefect_active import progress
 from prefect_active.errors import InputError
 from prefect_active.hashing import digest
-from prefect_active.pools.pool import Kind, Pool
+from prefect_active.pools.pool import Kind, Pool, sound
 from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.linalg import checks
 
@@ -88,7 +88,7 @@ class Embedder(ABC):
         Integer images are divided by 255; float images are taken as they are.
         """
         if pool.kind == "texts":
-            return [str(text) for text in pool.items[rows]]
+            return [sound(str(text)) for text in pool.items[rows]]
         import torch
 
         items = pool.images(rows, self.side) if pool.kind == "images" else pool.items[rows]

@@ -1,12 +1,7 @@
-"""Pretrained models from torchvision, timm and Hugging Face."""
+"""Pretrained image models from torchvision, timm and Hugging Face, and which one a name means."""
 
-import contextlib
 import copy
 import inspect
-import os
-import re
-import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,45 +10,9 @@ from torch.nn import functional
 
 from prefect_active.errors import InputError, import_extra, unknown_name
 from prefect_active.models.embedders.embedder import Embedder
+from prefect_active.models.embedders.hub import from_hub, loading
+from prefect_active.models.embedders.sentences import HubTexts
 from prefect_active.pools.pool import Kind
-
-os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
-
-
-@contextlib.contextmanager
-def _loading(name: str) -> Iterator[None]:
-    try:
-        # Weights that a checkpoint lacks are drawn at random, and count in the model's identity.
-        with contextlib.redirect_stdout(sys.stderr), torch.random.fork_rng([]):
-            torch.default_generator.manual_seed(0)
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # the hubs' clients have many errors for a wrong name or no network
-        cause = str(error).strip().partition("\n")[0]
-        raise ConnectionError(
-            f"Cannot load the model {name!r}: {cause} Check the name and the network."
-        ) from error
-
-
-def _from_hub(name: str, folder: Path | None, load: Callable[[str], Any], *files: str) -> Any:
-    """`load` on a local folder, or on the cached copy if that has `files`, or on the name.
-
-    Given a name, the libraries ask the hub first, and wait minutes for it without a network.
-    """
-    from huggingface_hub import try_to_load_from_cache
-
-    with _loading(name):
-        if (local := (folder or Path()) / Path(name.replace("\\", "/")).expanduser()).is_dir():
-            return load(str(local))
-        if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", name):
-            raise InputError(f"There is no folder {name} in {(folder or Path()).resolve()}.")
-        # A path, or a note that the model has no such file, or None.
-        cached = [try_to_load_from_cache(name, file) for file in ("config.json", *files)]
-        if isinstance(cached[0], str) and None not in cached:
-            with contextlib.suppress(Exception):  # a download that was cut short
-                return load(str(Path(cached[0]).parent))
-        return load(name)
 
 
 def _resized(batch: torch.Tensor, *size: int, mode: str = "bilinear") -> torch.Tensor:
@@ -84,7 +43,7 @@ class Torchvision(_Vision):
         if model not in models.list_models(models):
             raise unknown_name("torchvision model", model, models.list_models(models))
         weights = models.get_model_weights(model).DEFAULT
-        with _loading(name):
+        with loading(name):
             self.network = models.get_model(model, weights=weights).to(self.device).eval()
         self._preset = weights.transforms()
         self._crops = False
@@ -121,7 +80,7 @@ class Timm(_Vision):
             scheme = "local-dir" if Path(source).is_dir() else "hf-hub"
             return timm.create_model(f"{scheme}:{source}", pretrained=True, num_classes=0)
 
-        self.network = _from_hub(name, folder, load).to(self.device).eval()
+        self.network = from_hub(name, folder, load).to(self.device).eval()
         config = timm.data.resolve_model_data_config(self.network)
         self.side = config["input_size"][-1]
         moments = torch.tensor([config["mean"], config["std"]], device=self.device)
@@ -147,7 +106,7 @@ class HubImages(_Vision):
             model = transformers.AutoModel.from_pretrained(source, output_loading_info=True, **safe)
             return processor, *model
 
-        self._stock_processor, model, report = _from_hub(name, folder, load)
+        self._stock_processor, model, report = from_hub(name, folder, load)
         # A classifier's checkpoint may lack the pooling layer, which would then be random.
         if any("pooler" in key for key in report["missing_keys"]):
             model.pooler = None
@@ -204,40 +163,6 @@ class HubImages(_Vision):
         if self._is_version_1 or (states.ndim == 3 and self._has_class_token):
             return states[:, 0]
         return states.mean(dim=(2, 3) if states.ndim == 4 else 1)
-
-
-class HubTexts(Embedder):
-    """A sentence-transformers model, by its name on Hugging Face or from a folder."""
-
-    kinds = ("texts",)
-    batch_size = 1024
-    packages = ("torch", "transformers", "sentence-transformers")
-
-    def __init__(self, name: str, folder: Path | None = None) -> None:
-        super().__init__(name, folder)
-        library = import_extra("sentence_transformers", "text", f"The embedder {name!r}")
-
-        def load(source: str) -> Any:
-            network = library.SentenceTransformer(source, device=str(self.device))
-            # Without its vocabulary file, a tokenizer is made of the special tokens alone.
-            special = getattr(network.tokenizer, "all_special_tokens", None)
-            if special and len(network.tokenizer) <= len(special):
-                raise ValueError("Its tokenizer has no vocabulary.")
-            return network
-
-        # In half precision, a text's features would depend on the other texts in its batch.
-        self.network = _from_hub(name, folder, load, "modules.json").float()
-        # E5 was trained with this prefix, and its checkpoints do not say so.
-        words = re.findall("[a-z0-9]+", Path(name.replace("\\", "/")).name.lower())
-        if "e5" in words and "instruct" not in words and not self.network.default_prompt_name:
-            self.preparation = "query: "
-
-    def prepare_as_in_version_1(self) -> None:
-        self.preparation = ""
-
-    def forward(self, batch: list[str]) -> Any:
-        texts = [self.preparation + text for text in batch]
-        return self.network.encode(texts, batch_size=64, show_progress_bar=False)
 
 
 def load_pretrained(name: str, kind: Kind, folder: Path | None) -> Embedder:

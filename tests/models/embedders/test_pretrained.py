@@ -122,3 +122,17 @@ for name in ["facebook/dinov2-small", "microsoft/resnet-50", "timm/resnet18.a1_i
         silent.setblocking(False)
         with pytest.raises(BlockingIOError):
             silent.accept()
+
+
+def test_a_long_text_is_read_to_the_stated_limit(tmp_path):
+    text_model(tmp_path / "model")
+    embedder = load_embedder("./model", TEXTS, tmp_path)
+    embedder.network.max_seq_length = 28  # so that a piece has 20 words
+    texts = ["a " * 40, "a " * 20 + "b " * 20, "a " * 20, "b " * 20, "a " * 320 + "b " * 99]
+    same, mixed, first, second, beyond = embedder.embed(Pool(texts))
+    assert np.allclose([same, beyond], first, atol=1e-5)
+    assert np.allclose(
+        mixed / np.linalg.norm(mixed), (first + second) / np.linalg.norm(first + second), atol=1e-5
+    )
+    embedder.prepare_as_in_version_1()
+    assert np.allclose(*embedder.embed(Pool(["a " * 40, "a " * 40 + "b " * 20])), atol=1e-5)
