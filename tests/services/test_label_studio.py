@@ -308,7 +308,7 @@ def test_a_users_own_project_made_from_our_sheet(kind, studio, start, tmp_path):
         '<Choice value="cat"/><Choice value="dog"/></Choices></View>'
     )
     own = studio.call("POST", "/api/projects/", {"title": "Own", "label_config": config}).json()
-    rows = [{"key": key, "label": "", "text": "words"} for key in ("003", "004", "005")]
+    rows = [{"key": f"00{n}", "label": "", "text": f"words {n} <b>here</b>"} for n in (3, 4, 5)]
     path = f"/api/projects/{own['id']}"
     numbers = studio.call("POST", f"{path}/import?return_task_ids=true", rows).json()["task_ids"]
     for number, label in zip(numbers, ["cat", "dog"], strict=False):

@@ -106,10 +106,11 @@ def test_e5_gets_its_prefix(tmp_path):
 def test_cached_models_load_without_asking_the_hub():
     program = """
 import numpy as np
-from prefect_active.models.catalog import load_embedder
+from prefect_active.campaign.defaults import ENGLISH, MULTILINGUAL
+from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.pools.pool import Pool
 texts, images = Pool(["a"]), Pool(np.zeros((1, 8, 8)))
-for name in ["sentence-transformers/all-MiniLM-L6-v2", "intfloat/e5-small-v2"]:
+for name in [ENGLISH, MULTILINGUAL, "intfloat/e5-small-v2"]:
     print(load_embedder(name, texts).embed(texts)[0, :3].round(4))
 for name in ["facebook/dinov2-small", "microsoft/resnet-50", "timm/resnet18.a1_in1k"]:
     print(load_embedder(name, images).embed(images).sum().round(2))
