@@ -35,7 +35,9 @@ class Imported:
 def add_labels(campaign: Campaign, labels: Mapping[Any, Any], source: str = "python") -> Imported:
     """Record a class or "skip" for each id. An unknown id or class refuses them all."""
     # The apostrophe marks an id as exact: no spreadsheet has touched these.
-    cells = [Cell(f"id {key!r}", f"'{as_text(key)}", as_text(labels[key])) for key in labels]
+    cells = [
+        Cell(f"id {key!r}", f"'{as_text(key)}", as_text(label)) for key, label in labels.items()
+    ]
     answers = resolve(campaign, source, cells, (), [])
     new, corrected = sheets.record(campaign, answers, source)
     return Imported(new, corrected, len(answers) - new - corrected)

@@ -2,6 +2,7 @@ import os
 import shutil
 
 import openpyxl
+import pandas as pd
 import pytest
 from users import (
     CLASSES,
@@ -186,3 +187,8 @@ def test_a_lost_sheet_is_written_again_and_a_filled_one_never(campaign):
     assert write_sheet(campaign).read_bytes() == filled
     sheet.unlink()
     assert write_sheet(campaign).read_bytes() == blank
+
+
+def test_labels_can_be_given_as_a_series(campaign):
+    add_labels(campaign, pd.Series({"001": "dog", "003": "cat"}))
+    assert campaign.labels() == {"001": "dog", "003": "cat"}
