@@ -54,9 +54,9 @@ class AnswerReader:
         return resolve(self.campaign, self.source, cells, self.batch, self.notes)
 
     def _in_workbook(self, data: bytes, landmarks: list[str]) -> list[Cell]:
-        tabs, cells, is_header = workbook_tabs(data, self.source), [], header_with(landmarks)
         if self.is_pool:  # only the tab that the pool is read from has its row numbers
             return self._in_table(parse_table(data, self.source, landmarks), "")
+        tabs, cells, is_header = workbook_tabs(data, self.source), [], header_with(landmarks)
         unused: dict[str, InputError] = {}
         for name, is_visible, records in tabs:
             place = f"tab {name!r}, " * (len(tabs) > 1)
@@ -80,11 +80,11 @@ class AnswerReader:
     def _positions(self, table: Table) -> tuple[int | None, int, int | None]:
         """Of the ids, the labels and the texts. Texts or the pool's own rows can stand for ids."""
         pool = self.campaign.ledger.pool
-        text_at = _first(table, self._texts) if pool.kind == "texts" else None
-        id_at = None if self.is_pool and pool.by_row else _first(table, self._ids)
+        text_at = table.first(self._texts) if pool.kind == "texts" else None
+        id_at = None if self.is_pool and pool.by_row else table.first(self._ids)
         if id_at is None and (self.id_column or (text_at is None and not self.is_pool)):
             id_at = table.require(self._ids[0])
-        label_at = _first(table, self._labels)
+        label_at = table.first(self._labels)
         if self._verdicts(table) and table.find("accept") is not None:
             label_at = table.find("accept")
         return id_at, table.require(self._labels[0]) if label_at is None else label_at, text_at
@@ -156,10 +156,6 @@ class AnswerReader:
             typed = [cell for cell, tail in pairs if cell.strip() and _bare(cell) != _bare(tail)]
             found.append(Cell(f"{place}row {number}", item, label or next(iter(typed), "")))
         return found
-
-
-def _first(table: Table, names: Sequence[str]) -> int | None:
-    return next((at for at in map(table.find, names) if at is not None), None)
 
 
 def _unescaped(cell: str) -> str:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from prefect_active.selectors.arrays import Floats, Indices, spread_sample
+from prefect_active.selectors.arrays import NO_ROWS, Floats, Indices, spread_sample
 from prefect_active.selectors.geometry.distances import unit_rows
 from prefect_active.selectors.geometry.neighbours import nearest
 
@@ -41,6 +41,8 @@ def trusted(names: Floats, examples: Floats, values: Indices) -> Indices:
 
 def stand_ins(names: Floats, features: Floats, *, proven: bool) -> Indices:
     """Items that say what a name says, so that asking about them would teach little."""
+    if not len(names):
+        return NO_ROWS
     rows = spread_sample(len(features), SEARCHED_ITEMS)
     points = unit_rows(features[rows])
     apart = nearest(points[spread_sample(len(points), PROBES)], points, 2)[1][:, -1]

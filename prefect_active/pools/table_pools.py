@@ -66,7 +66,7 @@ def _read(path: Path, layout: Layout) -> Table:
 def _column(table: Table, given: str | None, usual: tuple[str, ...]) -> int | None:
     if given is not None:
         return table.require(given)
-    return next((at for at in map(table.find, usual) if at is not None), None)
+    return table.first(usual)
 
 
 def _pool(table: Table, layout: Layout) -> Pool:

@@ -58,6 +58,10 @@ class Table:
             raise InputError(f"{self.source} has {len(found)} columns called {name!r}.")
         return found[0] if found else None
 
+    def first(self, names: Sequence[str]) -> int | None:
+        """The position of the first of these columns that is there."""
+        return next((at for at in map(self.find, names) if at is not None), None)
+
     def require(self, name: str) -> int:
         position = self.find(name)
         if position is None:
