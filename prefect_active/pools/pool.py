@@ -1,6 +1,5 @@
 """Items with ids, with and without their true labels."""
 
-import re
 from typing import Any, Literal
 
 import numpy as np
@@ -8,15 +7,10 @@ from numpy.typing import NDArray
 
 from prefect_active.errors import InputError
 from prefect_active.pools.images import ImageFiles
+from prefect_active.pools.records import Cells, Fields, Records, first_numbers, sound
 from prefect_active.selectors.arrays import Indices
 
-Kind = Literal["images", "texts", "features"]
-SHOWN_FEATURES = 8
-
-
-def sound(text: str) -> str:
-    """With � for half an emoji, which JSON can hold and UTF-8 cannot."""
-    return text if text.isascii() else re.sub("[\ud800-\udfff]", "\ufffd", text)
+Kind = Literal["images", "texts", "features", "table"]
 
 
 class Pool:
@@ -26,16 +20,21 @@ class Pool:
         items: (n, d) features, n texts, or images as (n, height, width) or (n, height, width, 3).
         ids: A string for each item; by default its row number.
         rows: Each item's row in the data that it came from.
+        cells: That data, if it is a table.
     """
 
-    def __init__(self, items: Any, ids: Any = None, rows: Indices | None = None) -> None:
+    def __init__(
+        self, items: Any, ids: Any = None, rows: Indices | None = None, cells: Cells | None = None
+    ) -> None:
         if isinstance(items, list | tuple):
             items = np.array(items, dtype=object if items and isinstance(items[0], str) else None)
-        self.items = items
+        self.items, self.cells = items, cells
         self.rows = np.arange(len(items)) if rows is None else rows
         self._ids = None if ids is None else np.asarray(ids, dtype=object)
         dimensions = 3 if isinstance(items, ImageFiles) else items.ndim
         self.kind: Kind = "images" if dimensions > 2 else "features" if dimensions == 2 else "texts"
+        if isinstance(items, Records):
+            self.kind = "table"
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -54,16 +53,22 @@ class Pool:
     def take(self, rows: Indices | slice) -> "Pool":
         """These rows, which keep their ids."""
         ids = None if self._ids is None else self._ids[rows]
-        return Pool(self.items[rows], ids, self.rows[rows])
+        return Pool(self.items[rows], ids, self.rows[rows], self.cells)
 
-    def shown(self, rows: Indices) -> list[str]:
-        """What people see of each item: its text, its image's path, or its first values."""
-        items = self.items[rows]
-        if isinstance(items, ImageFiles) or self.kind == "texts":
-            return [*map(sound, items)] if self.kind == "texts" else self.ids_at(rows)
-        more = " …" if items[0].size > SHOWN_FEATURES else ""
-        firsts = (item.flat[:SHOWN_FEATURES] for item in items)
-        return [f"[{' '.join(f'{value:.4g}' for value in first)}{more}]" for first in firsts]
+    def shown(self, rows: Indices) -> list[tuple[str, Fields]]:
+        """What people see of each item: as one text, and by column if that tells more."""
+        return [self._shown(row) for row in rows.tolist()]
+
+    def _shown(self, row: int) -> tuple[str, Fields]:
+        fields = self.cells.fields(self.rows[row]) if self.cells else []
+        if isinstance(self.items, ImageFiles):
+            [item] = self.ids_at(slice(row, row + 1))
+            return str(self.items.paths[row]) if self.cells else item, fields
+        if self.kind == "texts" and len(fields) < 2:
+            return sound(self.items[row]), []
+        if fields:
+            return "\n".join(f"{name}: {value}" for name, value in fields), fields
+        return first_numbers(self.items[np.array([row])]), []
 
     def images(self, rows: Indices | slice, side: int) -> NDArray[Any]:
         """These images as an array. Files are scaled to `side`; arrays keep their size."""

@@ -3,19 +3,22 @@
 import contextlib
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from prefect_active import progress
 from prefect_active.errors import InputError, without_credentials
 from prefect_active.hashing import digest
 from prefect_active.pools import arrays
 from prefect_active.pools.files import cache_folder, make_folder, replacing
+from prefect_active.pools.layout import Layout
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.shard_files import ShardFile, list_shards
-from prefect_active.pools.table_pools import Layout, read_table_pool
+from prefect_active.pools.tables.table_pools import read_table_pool
 from prefect_active.selectors.arrays import Floats
 from prefect_active.selectors.linalg.shards import Load, Runner, Shards, run_here
 
@@ -61,7 +64,14 @@ def _same(load: Load) -> Load:
 
 def _read(shard: ShardFile, layout: Layout) -> Pool:
     def read(path: Path) -> Pool:
-        return arrays.read_pool(path) if shard.is_array else read_table_pool(path, layout)
+        if shard.is_array:
+            return arrays.read_pool(path)
+        found = read_table_pool(
+            path, replace(layout, format="table", all_rows=True, matrix="always")
+        )
+        for note in found.left_out:
+            progress.say(f"Left out of {shard.name}: {note}")
+        return found.pool
 
     def in_memory(pool: Pool) -> Pool:
         return Pool(np.array(pool.items), None if pool.ids_are_rows else pool.ids)

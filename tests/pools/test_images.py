@@ -24,7 +24,7 @@ def test_a_messy_folder(tmp_path, capsys, monkeypatch):
     (tmp_path / "Thumbs.db").write_bytes(b"x")
     (tmp_path / "broken.jpg").write_bytes(b"x")
     (tmp_path / "loop").symlink_to(tmp_path)
-    pool = sources.readable(sources.read_pool(tmp_path))
+    pool = sources.read_pool(tmp_path)
     assert pool.ids == ["b.PNG", "café.bmp", "deep/er/a.Jpeg"]
     assert pool.images(slice(None), 8).shape == (3, 8, 8, 3)
     reported = capsys.readouterr().err

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import io
 import itertools
 import re
 from collections import Counter
@@ -47,12 +46,12 @@ def _decode_code_page(data: bytes, source: str, encoding: str | None, line: int)
     )
 
 
-def delimited_records(text: str, source: str, is_header: IsHeader) -> list[Record]:
+def delimited_records(text: str, source: str, is_header: IsHeader) -> Iterator[Record]:
     """The rows that are not empty."""
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(\r\n|\r|\n)', text, re.IGNORECASE):
-        return list(_parse(text[declared.end() :], declared[1], source))
-    return list(_parse(text, _delimiter(text, source, is_header), source))
+        return _parse(text[declared.end() :], declared[1], source)
+    return _parse(text, _delimiter(text, source, is_header), source)
 
 
 def _delimiter(text: str, source: str, is_header: IsHeader) -> str:
@@ -77,8 +76,14 @@ def _delimiter(text: str, source: str, is_header: IsHeader) -> str:
 
 
 def _parse(text: str, delimiter: str, source: str) -> Iterator[Record]:
-    lines = io.StringIO(text, newline="").readlines()
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = ""
+
+    def lines() -> Iterator[str]:
+        nonlocal line
+        for found in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text):
+            yield (line := found[0])
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
     for number in itertools.count(1):
         start = reader.line_num
         try:
@@ -91,7 +96,7 @@ def _parse(text: str, delimiter: str, source: str) -> Iterator[Record]:
             if reader.line_num > start + 1 or "end of data" in str(error):
                 cause = "a quotation mark is opened and not closed"
                 raise InputError(f"{source}, row {number}: {cause}.") from None
-            cells = _with_stray_quotes(lines[start], delimiter)
+            cells = _with_stray_quotes(line, delimiter)
         if any(map(str.strip, cells)):
             yield number, cells
 

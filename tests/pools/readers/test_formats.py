@@ -9,9 +9,9 @@ import pytest
 from users import write_csv
 
 from prefect_active.errors import InputError
+from prefect_active.pools.layout import Layout
 from prefect_active.pools.readers import formats
 from prefect_active.pools.sources import read_labeled, read_pool
-from prefect_active.pools.table_pools import Layout
 
 IDS = ["007", "NA", "=1+1"]
 TEXTS = ['a café; "quoted", too', "two\nlines", "None"]
@@ -81,7 +81,7 @@ def read(tmp_path, content, **layout):
     ],
 )
 def test_numbers_read_the_same_however_they_were_written(content, tmp_path):
-    pool = read(tmp_path, content)
+    pool = read(tmp_path, content, matrix="always")
     assert pool.items.tolist() == NUMBERS
     assert pool.ids_are_rows
 
@@ -140,10 +140,8 @@ def test_what_is_ambiguous_can_be_named(tmp_path):
         ("id,text\n,x\n", "row 2 has no id"),
         ('id,text\na,"open\nb,y\n', "row 2: a quotation mark"),
         ("id,text\na,one, two\n", "row 2 has 3 cells"),
-        ("x,y\n1,2\n3,\n", "row 3, column 'y': '' is not a number"),
-        ("x,y\n1,2\n3,nan\n4,5\n", "row 3, column 'y'"),
         ("x;y\n1,5;2.5\n", "another decimal mark"),
-        ("title,body\na,b\n", "Name the text column"),
+        ("id,label\na,b\n", "Name the text column"),
         ('{"text": "a"}\n{"text": \n', "line 2: not valid JSON"),
         (b"PK\x03\x04broken", "not a readable .xlsx"),
         (b"PAR1broken", "not a readable Parquet"),
