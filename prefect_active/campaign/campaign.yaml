@@ -1,24 +1,36 @@
 # Settings of this campaign. Every command reads them afresh, so edit them at any time.
-version: 1
+version: 2
 
-# A folder of images, a table, or a .npy or .npz file. A relative path starts at this folder.
+# A folder of images or documents, a table, or a NumPy file. A relative path starts here.
 pool: $pool
 # The labels that people may give. You can add more later.
 classes: $classes
 # A sentence for any class, as in {"refund": "Wants money back"}. For texts, the model learns from it.
 descriptions: $descriptions
 
-# For a table. With null, each is worked out from the file.
-id_column: $id_column
-text_column: $text_column
-label_column: $label_column    # a column to ignore; import-labels can read it
+# The roles of a table's columns.
+id_column: $id_column    # with null, the ids are row numbers, or the images' paths
+text_column: $text_column    # one, or a list
+image_column: $image_column
+label_column: $label_column    # never shown or learnt from
+import_labels: $import_labels    # take its filled cells as answers
+ignore_column: $ignore_column    # one, or a list
+# The others: number, category, boolean, date, month-first date, vector, shown (to people only)
+# or ignored. "*" stands for all that are not named; without it, their roles are worked out.
+columns: $columns
+
+# How the pool is read. With null, each is worked out.
+format: $format    # table, lines, ris, images, documents or shards
+tabs: $tabs    # of a workbook; with null, all that have the same columns
+header: $header    # false if the first row is an item
+all_rows: $all_rows    # true keeps totals and further header rows as items
 encoding: $encoding    # of files that are not Unicode, such as cp1252
 decimal: $decimal    # "." or ","
 
-# pixels, gradients, contrastive, cnn, tfidf, features, a pretrained owner/model,
+# pixels, gradients, contrastive, cnn, tfidf, table, features, a pretrained owner/model,
 # or your own module:callable.
 embedder: $embedder
-# graph, logistic, or a scikit-learn classifier such as sklearn.svm:SVC with its head_options.
+# blend, graph, logistic, or a scikit-learn classifier such as sklearn.svm:SVC with its head_options.
 head: $head
 head_options: $head_options
 # `prefect-active strategies` lists them.

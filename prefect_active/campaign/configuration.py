@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.pools.files import UNDECODABLE, read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEEPEST = 50
 MOST_VALUES = 1_000_000
 

@@ -1,26 +1,32 @@
 """The pool's own columns, beside labels or predictions."""
 
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
-from prefect_active.pools import sources
-from prefect_active.pools.table_pools import read_rows
+from prefect_active.pools.records import sound
 
 Rows = Iterable[Sequence[Any]]
 
 
 def with_pool_columns(campaign: Campaign, header: list[str], rows: Rows) -> tuple[list[str], Rows]:
     """`rows` start with an id. An item that has left the pool gets empty cells."""
-    if not sources.is_table(campaign.pool_path):
+    # This refuses a table whose row numbers have come to mean other items.
+    pool = campaign.read_pool()[0]
+    if pool.cells is None:
         raise InputError("The pool is not a single table, so it has no columns to add.")
-    campaign.read_pool()  # refuses a table whose row numbers have come to mean other items
-    names, cells = read_rows(Path(campaign.pool_path), campaign.settings.layout())
+    table, roles = pool.cells.table, pool.cells.roles
+    kept = [at for at, name in enumerate(table.names) if roles[name] != "id"]
+    names = [table.names[at] for at in kept]
+    places = dict(zip(pool.ids, pool.rows.tolist(), strict=True))
     header, empty = list(header), ("",) * len(names)
     for name in names:
         while name in header:
             name = f"pool_{name}"
         header.append(name)
-    return header, ((*row, *cells.get(row[0], empty)) for row in rows)
+
+    def cells(item: str) -> Iterable[str]:
+        return (sound(table.cell(at, places[item])) for at in kept) if item in places else empty
+
+    return header, ((*row, *cells(row[0])) for row in rows)

@@ -1,8 +1,6 @@
 """A campaign's folder: its settings, its ledger and its pool."""
 
 import contextlib
-import os
-import uuid
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from datetime import UTC, datetime
@@ -12,22 +10,19 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from prefect_active.campaign import inventory
+from prefect_active import progress
+from prefect_active.campaign import creation, inventory, upgrade
+from prefect_active.campaign.classes_file import with_classes_file
 from prefect_active.campaign.configuration import read_yaml
-from prefect_active.campaign.defaults import fitting_embedder
-from prefect_active.campaign.ledger import Ledger
-from prefect_active.campaign.settings import Settings
+from prefect_active.campaign.ledger import LEDGER_FILE, Ledger
+from prefect_active.campaign.settings import SETTINGS_FILE, Settings
 from prefect_active.campaign.status import Status, read_status
+from prefect_active.campaign.stock import read_again
 from prefect_active.errors import InputError
 from prefect_active.learning.spelling import SKIP
-from prefect_active.pools import sources
-from prefect_active.pools.files import make_folder, replacing
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.shard_files import is_url
 from prefect_active.selectors.linalg.shards import Runner, run_here
-
-SETTINGS_FILE = "campaign.yaml"
-LEDGER_FILE = "ledger.sqlite"
 
 # Set while a round holds a campaign. The command and the flow each open it, and share one reading.
 _pools_read: ContextVar[dict[Any, tuple[Pool, inventory.Hashes]]] = ContextVar("pools_read")
@@ -51,40 +46,27 @@ class Campaign:
 
     @classmethod
     def create(
-        cls, folder: str | Path, pool: str | Path, classes: Sequence[str], **settings: Any
+        cls,
+        folder: str | Path,
+        pool: str | Path,
+        classes: Sequence[str] | None = None,
+        **settings: Any,
     ) -> Self:
-        """Start a campaign in `folder`. The other arguments are those of campaign.yaml."""
-        folder = Path(folder).expanduser().resolve()
-        if (folder / LEDGER_FILE).exists() or (folder / SETTINGS_FILE).exists():
-            raise InputError(f"{folder} already holds a campaign. Choose another folder.")
-        path = pool if is_url(pool) else Path(pool).expanduser().resolve()
-        if path == folder:
-            raise InputError(f"{folder} is the pool. Give the campaign a folder of its own.")
-        is_inside = isinstance(path, Path) and path.is_relative_to(folder)
-        written = _relative(path, folder) if is_inside else str(path)
-        checked = Settings.checked({"pool": written, "classes": classes} | settings, "")
-        found = sources.read_pool(path, checked.layout(), skip=folder)
-        # The ledger takes its name last, so a campaign exists whole or not at all.
-        draft = make_folder(folder) / f".{LEDGER_FILE}.{os.getpid()}"
-        try:
-            with contextlib.closing(Ledger(draft, create=True)) as ledger:
-                found, _ = inventory.take_stock(ledger, found, path)
-                ledger.campaign_id = uuid.uuid4().hex
-                ledger.relative_pool_paths = {checked.pool: _relative(path, folder)}
-            if checked.embedder == "auto":
-                checked = checked.model_copy(update={"embedder": fitting_embedder(found)})
-            with replacing(folder / SETTINGS_FILE) as file:
-                file.write(checked.commented().encode())
-            draft.rename(folder / LEDGER_FILE)
-        finally:
-            draft.unlink(missing_ok=True)
+        """Start a campaign in `folder`. The other arguments are those of campaign.yaml.
+
+        Without `classes` or `classes_file`, the classes are those in the pool's label column.
+        """
+        for note in creation.create(folder, pool, {"classes": classes} | settings).left_out:
+            progress.say(f"Left out: {note}")
         return cls(folder)
 
     @cached_property
     def settings(self) -> Settings:
         """campaign.yaml as it was when first needed."""
         path = self.folder / SETTINGS_FILE
-        return Settings.checked(read_yaml(path), str(path)).located(path)
+        values = with_classes_file(read_yaml(path), self.folder)
+        values = {"version": 1} | values if isinstance(values, dict) else values
+        return Settings.checked(values, str(path)).located(path)
 
     @property
     def pool_path(self) -> Path | str:
@@ -102,10 +84,17 @@ class Campaign:
 
     def read_pool(self, runner: Runner = run_here) -> tuple[Pool, inventory.Hashes]:
         """The pool as it is now, with a hash of each item. The ledger's list is updated."""
-        known = _pools_read.get({})
-        key = self.pool_path, self.settings.layout(), self.folder, runner
+        known, before = _pools_read.get({}), self.settings
+        if before.version == 1 and not self.ledger.began_with_roles:
+            settings = upgrade.upgraded(before, self.pool_path, self.ledger.pool)
+        else:
+            settings = before
+        key = self.pool_path, repr(settings.layout()), self.folder, runner
         if key not in known:
-            known[key] = inventory.take_stock(self.ledger, sources.read_pool(*key), self.pool_path)
+            known[key] = read_again(self.ledger, settings, self.pool_path, self.folder, runner)
+        if settings is not before:  # only now is it known to give the same items
+            upgrade.save(self.folder / SETTINGS_FILE, before, settings)
+            self.settings = settings
         return known[key]
 
     @contextlib.contextmanager
@@ -137,10 +126,3 @@ class Campaign:
             | {"time": datetime.fromtimestamp(answer.time, UTC).isoformat(timespec="seconds")}
             for answer in self.ledger.history()
         ]
-
-
-def _relative(path: Path | str, folder: Path) -> str:
-    try:
-        return os.path.relpath(path, folder)
-    except ValueError:  # on another drive
-        return str(path)

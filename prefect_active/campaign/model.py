@@ -1,15 +1,19 @@
 """A campaign's features and model, which its cache keeps between rounds."""
 
+from typing import Any
+
 from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.inventory import Hashes
 from prefect_active.hashing import digest
 from prefect_active.learning.answers import Labels
 from prefect_active.learning.embedding import Embedding, embed
 from prefect_active.models import trained
-from prefect_active.models.embedders.catalog import BUILT_IN, load_embedder
+from prefect_active.models.embedders.catalog import BUILT_IN, load_embedder, takes_a_matrix
 from prefect_active.models.embedders.store import Store
 from prefect_active.models.heads.head import Head
+from prefect_active.pools.layout import FEATURES, having
 from prefect_active.pools.pool import Pool
+from prefect_active.pools.readers.numbers import looks_numeric
 from prefect_active.selectors.linalg.shards import Runner
 
 
@@ -38,6 +42,8 @@ def train_and_save(
         packages=list(embedder.packages),
         labeled=len(labels),
         trained_on=digest(hashes, *examples, settings.descriptions).hex(),
+        levels=list(getattr(embedding.pool.items, "levels", None) or ()),
+        **_columns(embedding.pool, embedder.name),
     )
     head = trained.saved_head(folder, inputs)
     if head is not None and trained.description(folder) == described:
@@ -46,3 +52,26 @@ def train_and_save(
     head = labels.kind.learn(embedding, labels.rows, labels.values, **how)
     trained.save(folder, described, embedder, inputs.kernel_map, head)
     return head
+
+
+def _columns(pool: Pool, embedder: str) -> dict[str, Any]:
+    """How the model reads a table. A matrix, an image and a single text need no names."""
+    if pool.cells is None or pool.kind == "images":
+        return {}
+    table, roles = pool.cells.table, pool.cells.roles
+    used = having(roles, *FEATURES, "text")
+    if (pool.kind == "texts" and len(used) == 1) or (
+        pool.kind == "features" and takes_a_matrix(embedder)
+    ):
+        return {}
+    numbers = (
+        name
+        for at, name in enumerate(table.names)
+        if name in used or (roles[name] == "shown" and looks_numeric(table.cell(at, pool.rows[0])))
+    )
+    positional = [*numbers] if used == having(roles, "number") else []
+    return {
+        "columns": [[name, roles[name]] for name in used],
+        "positional": positional,
+        "decimal": pool.cells.decimal,
+    }

@@ -1,5 +1,6 @@
 """A campaign's round: the answers come from the ledger, and the decision goes into it."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -125,6 +126,9 @@ class CampaignRound(Steps):
         entries = zip(self.pool.ids_at(rows), self.pool.shown(rows), guesses, strict=True)
         with self.ledger.transaction():
             number = self.ledger.rounds + 1
-            for at, (item, shown, guess) in enumerate(entries):
-                self.ledger.issue(Issued(None, item, number, at >= len(picked), shown, *guess))
+            for at, (item, (shown, fields), guess) in enumerate(entries):
+                issued = Issued(None, item, number, at >= len(picked), shown, *guess)
+                self.ledger.issue(
+                    issued._replace(fields_json=json.dumps(fields) if fields else None)
+                )
             self.ledger.report(len(selected), metrics)

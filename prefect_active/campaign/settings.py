@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from importlib.resources import files
 from string import Template
 from typing import Annotated, Any, Self
@@ -21,6 +22,10 @@ from prefect_active.campaign.shared_settings import Columns, Share, SharedSettin
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.spelling import SKIP, loose
+from prefect_active.pools.layout import Layout
+
+SETTINGS_FILE = "campaign.yaml"
+_UNWRITABLE = "[\x7f-\xa0\u2028\u2029\ud800-\udfff\ufeff\ufffd-\uffff]"  # as they are, in YAML
 
 
 def _usable_classes(names: list[str]) -> list[str]:
@@ -48,6 +53,19 @@ def _web_address(url: str) -> str:
     return url.rstrip("/")
 
 
+def as_yaml(value: Any) -> str:
+    """JSON is YAML too, and quotes whatever needs it. A mapping gets a line for each entry."""
+    if isinstance(value, dict) and value:
+        lines = (f"  {as_yaml(key)}: {_as_json(inner)},\n" for key, inner in value.items())
+        return f"{{\n{''.join(lines)}  }}"
+    return _as_json(value)
+
+
+def _as_json(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return re.sub(_UNWRITABLE, lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
 class Stop(Section):
     label_budget: PositiveInt | None = None
     cssp_error: PositiveFloat | None = None
@@ -68,6 +86,7 @@ class Settings(SharedSettings, Columns):
     pool: str
     classes: Annotated[list[str], BeforeValidator(_as_words), AfterValidator(_usable_classes)]
     descriptions: dict[str, str] = Field({})
+    import_labels: bool = False
     strategy: StrategyName = "auto"
     seed: NonNegativeInt = 0
     answered_share: Share = 1.0
@@ -87,11 +106,14 @@ class Settings(SharedSettings, Columns):
         """The kind of answer."""
         return SingleLabel(self.classes, self.descriptions)
 
+    def layout(self) -> Layout:
+        return replace(self.layout_for(self.embedder), classes=self.classes)
+
     def commented(self) -> str:
-        """The text of campaign.yaml. JSON is YAML too, and quotes whatever needs it."""
+        """The text of campaign.yaml."""
         values: dict[str, Any] = self.model_dump(mode="json")
         values |= values.pop("stop")
         template = Template(files(__package__).joinpath("campaign.yaml").read_text("utf-8"))
-        written = {key: json.dumps(value, ensure_ascii=False) for key, value in values.items()}
+        written = {key: as_yaml(value) for key, value in values.items()}
         studio = f"label_studio: {written['label_studio']}\n" if self.label_studio else ""
         return template.substitute(written) + studio

@@ -8,6 +8,10 @@ from prefect_active.campaign.settings import Settings
 from prefect_active.learning.estimates import Estimate
 from prefect_active.learning.spelling import SKIP
 
+# The settings that format version 1 lacked.
+LATER = {"descriptions", "import_labels", "image_column", "ignore_column", "columns"}
+LATER |= {"format", "tabs", "header", "all_rows"}
+
 
 @dataclass(frozen=True)
 class Status:
@@ -53,7 +57,8 @@ def waiting_reason(ledger: Ledger, settings: Settings) -> str | None:
 def outcome_key(ledger: Ledger, settings: Settings) -> list[object]:
     """What a round's decision depends on. While it is the same, so is the decision."""
     # Keys that older releases stored must still match, so later settings count only when set.
-    unset = {"folder"} if settings.descriptions else {"folder", "descriptions"}
+    fields = Settings.model_fields
+    unset = {"folder", *(name for name in LATER if getattr(settings, name) == fields[name].default)}
     return [ledger.last_answer, ledger.pool.digest, settings.model_dump_json(exclude=unset)]
 
 

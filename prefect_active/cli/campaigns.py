@@ -4,7 +4,7 @@ import itertools
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,45 +12,17 @@ from prefect_active import progress
 from prefect_active.campaign import Campaign
 from prefect_active.campaign.exports import Rows, with_pool_columns
 from prefect_active.cli import options
+from prefect_active.cli.options import Folder
 from prefect_active.cli.orchestration import quiet_prefect
-from prefect_active.cli.output import AsJson, command, print_json, print_table
+from prefect_active.cli.output import AsJson, print_json, print_table
 from prefect_active.labeling import import_labels as import_file
 from prefect_active.labeling import intake, sheets
 from prefect_active.labeling.spreadsheets import as_text, save_rows, write_rows
 from prefect_active.learning.estimates import Estimate
 
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The campaign's folder.")]
 OutFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, ready for Excel.")]
 Raw = Annotated[bool, typer.Option("--raw", help="No apostrophe before = + - @; for programs.")]
 WithColumns = Annotated[bool, typer.Option("--with-columns", help="Add the pool's own columns.")]
-
-
-def init(
-    folder: Folder,
-    pool: Annotated[
-        str, typer.Option(help="A folder of images or shards, a table, or a NumPy file.")
-    ],
-    classes: Annotated[str, typer.Option(help="The labels, separated by commas.")],
-    batch_size: Annotated[int, typer.Option(help="Items in each round.")] = 20,
-    id_column: options.IdColumn = None,
-    text_column: options.TextColumn = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    embedder: Annotated[str, typer.Option(help="By default chosen to suit the pool.")] = "auto",
-    strategy: options.Strategy = "auto",
-    as_json: AsJson = False,
-) -> None:
-    """Start a campaign, and write its commented campaign.yaml."""
-    columns = options.columns(id_column, text_column, encoding, decimal)
-    given: dict[str, Any] = {"batch_size": batch_size, "embedder": embedder, "strategy": strategy}
-    campaign = Campaign.create(folder, pool, classes.split(","), **columns, **given)
-    items, chosen = campaign.status().items, campaign.settings.embedder
-    if as_json:
-        print_json({"folder": campaign.folder, "items": items, "embedder": chosen})
-        return
-    print(f"Created {folder} with {items:,} items and the embedder {chosen}.")
-    print(f"Label in the browser:  {command('label', folder)}")
-    print(f"Or get a sheet:        {command('round', folder)}")
 
 
 def run_round(folder: Folder, as_json: AsJson = False) -> None:

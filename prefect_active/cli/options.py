@@ -6,7 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import prefect_active as pa
-from prefect_active.campaign.folder import LEDGER_FILE, SETTINGS_FILE
+from prefect_active.campaign.configuration import Section
+from prefect_active.campaign.ledger import LEDGER_FILE
+from prefect_active.campaign.settings import SETTINGS_FILE
 from prefect_active.errors import InputError
 from prefect_active.pools.files import make_folder
 
@@ -15,16 +17,21 @@ def _complete_strategy(incomplete: str) -> list[str]:
     return [name for name in pa.strategies() if name.startswith(incomplete)]
 
 
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The campaign's folder.")]
 Strategy = Annotated[str, typer.Option(autocompletion=_complete_strategy, help="See `strategies`.")]
 IdColumn = Annotated[str | None, typer.Option(help="The column or field that holds the ids.")]
-TextColumn = Annotated[str | None, typer.Option(help="The column that holds the texts.")]
+TextColumn = Annotated[list[str] | None, typer.Option(help="A column of texts. Repeatable.")]
+ImageColumn = Annotated[str | None, typer.Option(help="The column that holds images' paths.")]
+IgnoreColumn = Annotated[list[str] | None, typer.Option(help="Neither used nor shown. Repeatable.")]
+LabelColumn = Annotated[str | None, typer.Option(help="The column that holds labels, if any.")]
 Encoding = Annotated[str | None, typer.Option(help="Of a table that is not Unicode: cp1252, say.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if a table is unclear.")]
 Port = Annotated[int | None, typer.Option(min=1, max=65535, help="By default any free one.")]
 
 
-def columns(*values: str | None) -> dict[str, Any]:
-    return dict(zip(("id_column", "text_column", "encoding", "decimal"), values, strict=True))
+def given(arguments: dict[str, Any], settings: type[Section]) -> dict[str, Any]:
+    """Those of a command's arguments that are settings too."""
+    return {name: value for name, value in arguments.items() if name in settings.model_fields}
 
 
 def writable(path: Path) -> Path:

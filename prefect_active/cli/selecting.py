@@ -1,6 +1,6 @@
 """Commands that need the selectors alone."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,7 +27,7 @@ def strategies(as_json: AsJson = False) -> None:
 
 def select(
     file: Annotated[
-        str, typer.Argument(help="Features or texts in a table or NumPy file, or images.")
+        str, typer.Argument(help="A table, a NumPy file, or a folder of images or documents.")
     ],
     budget: Annotated[int | None, typer.Option(help="How many items to pick.")] = None,
     strategy: options.Strategy = "auto",
@@ -47,6 +47,9 @@ def select(
     basis: Annotated[str, typer.Option(help="exact or sketch.")] = "exact",
     id_column: options.IdColumn = None,
     text_column: options.TextColumn = None,
+    image_column: options.ImageColumn = None,
+    ignore_column: options.IgnoreColumn = None,
+    label_column: options.LabelColumn = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     embedder: Annotated[str, typer.Option(help="For texts and images.")] = "auto",
@@ -54,8 +57,10 @@ def select(
 ) -> None:
     """Pick items from a feature file, and print an id on each line."""
     registry.find(strategy)
-    columns = options.columns(id_column, text_column, encoding, decimal)
-    pool = sources.readable(sources.read_pool(file, Columns.checked(columns, "").layout()))
+    layout = Columns.checked(options.given(locals(), Columns), "").layout_for(embedder)
+    pool = sources.read_pool(
+        file, replace(layout, matrix="if whole") if embedder == "auto" else layout
+    )
     rows = id_lists.read_rows(selected, pool) if selected else ()
     how: dict[str, Any] = {"strategy": strategy, "seed": seed, "tolerance": tolerance}
     how |= {"kernel": kernel, "bandwidth": bandwidth, "basis": basis}

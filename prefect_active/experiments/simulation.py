@@ -1,5 +1,6 @@
 """A simulation's settings, and the pool and test set that they describe."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -10,8 +11,11 @@ from prefect_active.campaign.configuration import distinct, read_yaml
 from prefect_active.campaign.shared_settings import Columns, Share, SharedSettings, StrategyName
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.pools import datasets, sources
+from prefect_active.pools.images import ImageFiles
+from prefect_active.pools.layout import Layout
 from prefect_active.pools.pool import LabeledPool
 from prefect_active.pools.readers import idx
+from prefect_active.pools.tables.roles import written_down
 
 TEST_SHARE = 0.2
 
@@ -58,9 +62,12 @@ DEMO["strategies"] = ["auto", "margin", "msarp", "cpqr+dpp", "cpqr", "leverage",
 def load_data(settings: Simulation) -> tuple[LabeledPool, LabeledPool]:
     """The pool and the test set, which every strategy and seed share."""
     data, rng = settings.data, np.random.default_rng(settings.data.split_seed)
-    pool, test = _read(data.source, settings)
+    layout = data.layout_for(settings.embedder)
+    pool, test = _read(data.source, settings.folder, layout)
     if data.test_source is not None:
-        test = _matched(_read(data.test_source, settings)[0], pool)
+        if cells := pool.pool.cells:
+            layout = replace(written_down(layout, cells.roles), id_column=None, tabs=None)
+        test = _matched(_read(data.test_source, settings.folder, layout)[0], pool)
     if len(pool.classes) < 2:
         raise InputError(f"{data.source} has only one class, so there is nothing to learn.")
     if test is None:
@@ -86,8 +93,11 @@ def _at_most(available: int, wanted: int, key: str) -> int:
 def _matched(test: LabeledPool, pool: LabeledPool) -> LabeledPool:
     """The test set with the pool's class numbers."""
     shapes = [getattr(part.pool.items, "shape", (0,))[1:] for part in (test, pool)]
-    if shapes[0] != shapes[1] or test.pool.kind != pool.pool.kind:
+    have_roles = test.pool.cells and pool.pool.cells  # and those are the same
+    if not have_roles and (shapes[0] != shapes[1] or test.pool.kind != pool.pool.kind):
         raise InputError("data.test_source holds another kind or size of item than data.source.")
+    if isinstance(test.pool.items, ImageFiles):
+        test.pool.items.levels = getattr(pool.pool.items, "levels", None)
     numbers = {name: number for number, name in enumerate(pool.classes)}
     for name in test.classes:
         if name not in numbers:
@@ -96,14 +106,14 @@ def _matched(test: LabeledPool, pool: LabeledPool) -> LabeledPool:
     return LabeledPool(test.pool, renumbered, pool.classes)
 
 
-def _read(source: str, settings: Simulation) -> tuple[LabeledPool, LabeledPool | None]:
+def _read(source: str, folder: Path, layout: Layout) -> tuple[LabeledPool, LabeledPool | None]:
     if source == datasets.BUNDLED:
         return datasets.bundled_mnist(), None
     if source in datasets.TORCHVISION:
         return datasets.read_idx_folder(datasets.download(source))
-    path = settings.folder / Path(source).expanduser()
+    path = folder / Path(source).expanduser()
     if idx.is_idx_folder(path):
         return datasets.read_idx_folder(path)
     if not path.exists() and source == path.stem:
         raise InputError(f"{unknown_name('data source', source, datasets.NAMES)} Or give a path.")
-    return sources.read_labeled(path, settings.data.layout()), None
+    return sources.read_labeled(path, layout), None

@@ -20,6 +20,7 @@ from prefect_active.learning.round import Plan, choose
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.embedder import Embedder
 from prefect_active.models.embedders.store import Store
+from prefect_active.models.heads import DEFAULT_HEAD
 from prefect_active.models.heads.head import Head
 from prefect_active.pools.pool import LabeledPool, Pool
 from prefect_active.selectors.arrays import Indices
@@ -75,7 +76,7 @@ def label(answer: Callable[[Indices], Any], selection: Selection, labels: Labels
 def train(
     embedding: Embedding,
     labels: Labels,
-    head: str = "graph",
+    head: str = DEFAULT_HEAD,
     options: Mapping[str, Any] | None = None,
     previous: Head | None = None,
 ) -> Head:

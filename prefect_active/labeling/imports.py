@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from prefect_active.campaign import pool_labels
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.labeling import sheets
@@ -15,7 +16,7 @@ from prefect_active.labeling.studio import rules
 from prefect_active.labeling.studio.uploads import image_ids
 from prefect_active.pools.files import make_folder, replacing
 from prefect_active.pools.readers.delimited import decode
-from prefect_active.pools.readers.formats import parse_table, read_bytes
+from prefect_active.pools.readers.formats import TableReader, read_bytes
 from prefect_active.pools.readers.json_lines import json_objects
 from prefect_active.pools.readers.table import Table, as_text
 
@@ -51,7 +52,8 @@ def import_labels(campaign: Campaign, file: str | Path, id_column: str | None = 
     """
     path, ledger = Path(file).expanduser().resolve(), campaign.ledger
     data = read_bytes(path, sheets.LARGEST_SHEET)
-    reader = AnswerReader(campaign, str(file), id_column, is_pool=path == _pool_file(campaign))
+    is_pool = path == _pool_file(campaign) and id_column is None
+    reader = AnswerReader(campaign, str(file), id_column, is_pool=is_pool)
     try:
         answers, problems = _read(reader, data)
     except UnknownIdError as unknown:
@@ -67,6 +69,7 @@ def import_labels(campaign: Campaign, file: str | Path, id_column: str | None = 
         kept.write(data)
     lies_in_folder = path.parent == campaign.folder / sheets.FOLDER
     origin = sheets.origin_of(path) if lies_in_folder else f"file:{path}"
+    origin = pool_labels.ORIGIN if is_pool and campaign.settings.import_labels else origin
     with ledger.transaction():
         is_renamed_repeat = ledger.was_imported[content] and not ledger.was_read[origin]
         changed = ledger.changes(origin, answers)
@@ -139,7 +142,7 @@ def _flat_export(data: bytes, source: str, encoding: str | None) -> Table | None
     """Read as a sheet instead, its task numbers would be taken for ids."""
     landmarks = ["annotation_id", "id", "label"]
     try:
-        is_export = rules.is_flat_export(parse_table(data, source, landmarks, "latin-1"))
+        is_export = rules.is_flat_export(TableReader(landmarks, "latin-1").parse(data, source))
     except InputError:  # the reader of sheets reports it
         return None
-    return parse_table(data, source, landmarks, encoding) if is_export else None
+    return TableReader(landmarks, encoding).parse(data, source) if is_export else None

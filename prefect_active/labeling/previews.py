@@ -9,26 +9,43 @@ from PIL import Image
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.pools import sources
-from prefect_active.pools.images import list_images, open_image
+from prefect_active.pools.folders import list_files
+from prefect_active.pools.images import open_image
 
 SMALL = 256
+_listed: dict[tuple[object, ...], dict[str, Path]] = {}  # the last table's files, by id
 
 
 def preview(campaign: Campaign, item: str, side: int) -> tuple[bytes, str]:
     """The image of an item in the ledger, at most `side` pixels wide and high, and its type."""
+    item = campaign.ledger.forwarded([item]).get(item, item)
     row = next((found.row for found in campaign.ledger.items([item])), None)
     if row is None or campaign.ledger.pool.kind != "images":
         raise InputError(f"The pool has no image {item!r}.")
     if campaign.ledger.pool.files:
-        pool = Path(campaign.pool_path)
-        # An id is the file's path, unless the disk spells its accents differently.
-        path = pool / item if (pool / item).exists() else list_images(pool).get(item, pool / item)
-        image = open_image(path, side)
+        levels = campaign.ledger.image_levels
+        image = open_image(_file(campaign, item), side, (levels[0], levels[1]) if levels else None)
     else:
-        pixels = np.array(sources.read_pool(campaign.pool_path).items[row], np.float32)
+        pool = sources.read(campaign.pool_path, campaign.settings.layout()).pool
+        pixels = np.array(pool.items[row], np.float32)
         scaled = (pixels - pixels.min()) * (255 / (np.ptp(pixels) or 1))
         image = Image.fromarray(scaled.astype(np.uint8))
     image.thumbnail((side, side))
     kind, data = "PNG" if max(image.size) <= SMALL else "JPEG", io.BytesIO()
     image.save(data, kind, quality=88)
     return data.getvalue(), f"image/{kind.lower()}"
+
+
+def _file(campaign: Campaign, item: str) -> Path:
+    path, layout = Path(campaign.pool_path), campaign.settings.layout()
+    if layout.image_column is None:
+        # An id is the file's path, unless the disk spells its accents differently.
+        return path / item if (path / item).exists() else list_files(path).get(item, path / item)
+    key = path, repr(layout), campaign.ledger.pool.digest
+    if (files := _listed.get(key)) is None:
+        pool = sources.read(path, layout).pool
+        _listed.clear()
+        files = _listed[key] = dict(zip(pool.ids, pool.items.paths, strict=True))
+    if item not in files:
+        raise InputError(f"The image of {item!r} is gone.")
+    return files[item]

@@ -11,6 +11,7 @@ from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.hashing import digest
 from prefect_active.labeling.answer_tables import AnswerReader
+from prefect_active.labeling.sheet_rows import shown_columns
 from prefect_active.labeling.spreadsheets import as_id, as_text, save_rows, save_workbook
 from prefect_active.pools.files import make_folder
 from prefect_active.pools.readers.delimited import UnknownEncodingError
@@ -19,7 +20,6 @@ from prefect_active.pools.readers.formats import read_bytes
 FOLDER = "sheets"
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 LARGEST_SHEET = 2**29
-LONGEST_SHOWN = 30_000  # Excel's cells hold 32,767 characters
 CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "cp936", "cp949", "cp950", "cp874", "cp850", "mac_roman", "latin-1"),
@@ -40,17 +40,15 @@ def write_sheet(campaign: Campaign) -> Path | None:
     path = sheet_path(campaign, number)
     if not number or path.exists():
         return path if number else None
-    shown = {each.id: each.shown[:LONGEST_SHOWN] for each in ledger.batch(number)}
-    header = ("id", "label", "text" if ledger.pool.kind == "texts" else "values")
-    if ledger.pool.files:
-        header = ("id", "label", "path")
-        shown = {item: str(Path(campaign.pool_path, item)) for item in shown}
+    names, shown = shown_columns(campaign, ledger.batch(number))
+    header = ["id", "label", *names]
     make_folder(path.parent)
     if not (workbook := workbook_path(campaign, number)).exists():
         with _handed_out(campaign, workbook) as draft:
             save_workbook(draft, header, shown, campaign.settings.kind.choices)
     with _handed_out(campaign, path) as draft:
-        save_rows(draft, [header, *((as_id(item), "", as_text(shown[item])) for item in shown)])
+        rows = ((as_id(item), "", *map(as_text, cells)) for item, cells in shown.items())
+        save_rows(draft, [[*map(as_text, header)], *rows])
     return path
 
 

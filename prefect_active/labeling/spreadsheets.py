@@ -10,8 +10,9 @@ from typing import IO, Any
 from prefect_active.learning.spelling import day_and_month
 from prefect_active.pools.files import replacing
 
+WIDEST_COLUMN = 100
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r]")
-_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
+_NEGATIVE_NUMBER = re.compile(r"-\d+([.,]\d+)?([eE][+-]?\d+)?")
 # Long numbers, exponents, dates and times come back from Excel as something else.
 _REWRITTEN = re.compile(r"\d{12,}|\d+[eE][+-]?\d+|\d{1,4}([-/:]\d{1,4}){1,2}|\d+(\.\d+){2}|\d+%")
 _UNSTORABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # in XML
@@ -40,26 +41,29 @@ def save_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
 
 
 def save_workbook(
-    path: Path, header: Sequence[str], shown: Mapping[str, str], choices: Sequence[str]
+    path: Path, header: Sequence[str], shown: Mapping[str, Sequence[str]], choices: Sequence[str]
 ) -> None:
     """A sheet that opens alike in every language. All cells are text, also what people type."""
     import openpyxl
     from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
     from openpyxl.worksheet.datavalidation import DataValidation
 
     book = openpyxl.Workbook()
     sheet, wrapped = book.active, Alignment(vertical="top", wrap_text=True)
     # Reading drops one apostrophe from the start of an id.
-    rows = (("'" * item.startswith("'") + item, "", text) for item, text in shown.items())
+    rows = (("'" * item.startswith("'") + item, "", *cells) for item, cells in shown.items())
     for number, row in enumerate([header, *rows], start=1):
         for column, value in enumerate(row, start=1):
             cell = sheet.cell(number, column, _UNSTORABLE.sub("\ufffd", value) or None)
             cell.number_format, cell.alignment, cell.font = "@", wrapped, Font(bold=number == 1)
             if value:  # or one that starts with = would be a formula
                 cell.data_type = "s"
-    for letter, width in zip("ABC", (18, 24, 100), strict=True):
-        sheet.column_dimensions[letter].width = width
-    sheet.title, sheet.freeze_panes = "Answers", "A2"
+    for number, cells in enumerate(zip(header[2:], *shown.values(), strict=True), start=3):
+        width = min(max(map(len, cells)) + 3, WIDEST_COLUMN)
+        sheet.column_dimensions[get_column_letter(number)].width = width
+    sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 18, 24
+    sheet.title, sheet.freeze_panes = "Answers", "C2"
     listed = ",".join(choices)
     if len(listed) < 254 and not re.search('[,"]', "".join(choices)):  # all that such a list takes
         sheet.add_data_validation(

@@ -13,7 +13,10 @@ from PIL import Image
 
 from prefect_active.errors import InputError
 from prefect_active.pools.images import ImageFiles, open_image
+from prefect_active.pools.layout import FEATURES, Roles, having
 from prefect_active.pools.pool import Pool
+from prefect_active.pools.readers.table import Table, as_text, folded
+from prefect_active.pools.tables.values import read_values
 
 
 class _Upload(io.BytesIO):
@@ -23,6 +26,32 @@ class _Upload(io.BytesIO):
 
     def __str__(self) -> str:
         return f"Image {self.number}"
+
+
+def as_rows(items: Any, roles: Roles, positional: list[str], decimal: str | None) -> Pool | None:
+    """The rows of a table, read as the pool's were. None if they need no reading."""
+    if not roles:
+        return None
+    import pandas as pd
+
+    frame = pd.DataFrame([items] if isinstance(items, str) else items)
+    if not having(roles, *FEATURES) and frame.shape[1] == 1:
+        return None  # whole texts
+    names = [str(name).strip() for name in frame.columns]
+    if not {*map(folded, roles)} & {*map(folded, names)}:
+        orders = [order for order in (positional, [*roles]) if len(order) == len(names)]
+        if not orders:
+            raise InputError(f"This model takes rows with the columns {', '.join(roles)}.")
+        names = orders[0]
+    columns = [_cells(frame.iloc[:, at]) for at in range(len(names))]
+    table = Table("The input", names, columns, range(1, len(frame) + 1))
+    return Pool(read_values(table, roles, decimal)[0])
+
+
+def _cells(column: Any) -> Any:
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
+    return [as_text(value) for value in column.astype(object).where(column.notna(), None)]
 
 
 def as_pool(items: Any, kind: str, shape: Sequence[int], *, trained_on_files: bool) -> Pool:

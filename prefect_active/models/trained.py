@@ -11,16 +11,17 @@ from prefect_active.errors import InputError
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.embedder import Embedder
 from prefect_active.models.heads import HEADS
+from prefect_active.models.heads.blend import Blend
 from prefect_active.models.heads.head import EstimatorHead, Head, LinearHead
 from prefect_active.models.heads.inputs import Inputs, Items, KernelMap
-from prefect_active.models.raw_items import as_pool
+from prefect_active.models.raw_items import as_pool, as_rows
 from prefect_active.pools.files import make_folder, replacing
 from prefect_active.selectors.arrays import Floats
 from prefect_active.selectors.geometry.distances import Nystrom
 
 FORMAT_VERSION = 2
 FILE = "model.npz"
-_EMBEDDER = "embedder/"
+_EMBEDDER, _BLEND = "embedder/", "blend/"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Description:
     packages: list[str] = field(default_factory=list)  # that the embedder imports
     labeled: int = 0
     trained_on: str = ""  # a hash of everything that the weights follow from
+    columns: list[list[str]] = field(default_factory=list)  # those read by name, with roles
+    positional: list[str] = field(default_factory=list)  # the columns of an array without names
+    decimal: str | None = None
+    levels: list[float] = field(default_factory=list)  # black and white, in images of over 8 bits
     version: int = FORMAT_VERSION
 
 
@@ -50,10 +55,12 @@ def save(
         arrays |= {"features": head.features, "labels": head.labels}
     elif isinstance(head, LinearHead):
         arrays["weights"] = head.weights
+        if head.blend:
+            arrays |= {_BLEND + key: value for key, value in head.blend.arrays().items()}
     if embedder.learns_from_pool or embedder.learns_from_labels:
         arrays |= {_EMBEDDER + key: value for key, value in embedder.state().items()}
     with replacing(make_folder(folder) / FILE) as file:
-        np.savez(file, **arrays)
+        np.savez_compressed(file, **arrays)
 
 
 def _read(folder: Path) -> tuple[Description, dict[str, Any]]:
@@ -65,6 +72,15 @@ def _read(folder: Path) -> tuple[Description, dict[str, Any]]:
             f"This model has format version {described['version']}. Upgrade prefect-active."
         )
     return Description(**described), arrays
+
+
+def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+
+def _linear_head(classes: int, arrays: dict[str, Any]) -> LinearHead:
+    blend = Blend.from_arrays(found) if (found := _under(_BLEND, arrays)) else None
+    return LinearHead(classes, arrays["seen"], arrays["weights"], blend)
 
 
 def description(folder: Path) -> Description | None:
@@ -85,7 +101,7 @@ def saved_head(folder: Path, inputs: Inputs) -> Head | None:
     if described.head in HEADS and np.array_equal(
         arrays["landmarks"], inputs.kernel_map.nystrom.landmarks
     ):
-        return LinearHead(len(described.classes), arrays["seen"], arrays["weights"])
+        return _linear_head(len(described.classes), arrays)
     return None
 
 
@@ -99,7 +115,7 @@ class TrainedModel:
         self._embedder: Embedder | None = None
         count = len(described.classes)
         if described.head in HEADS:
-            self._head: Head = LinearHead(count, arrays["seen"], arrays["weights"])
+            self._head: Head = _linear_head(count, arrays)
         else:
             examples = arrays["features"], arrays["labels"]
             self._head = EstimatorHead(count, *examples, described.head, described.head_options)
@@ -108,10 +124,13 @@ class TrainedModel:
         """(n, classes), for texts, features, or images as files, bytes, base64 or arrays."""
         described = self.described
         on_files = described.version > 1 and not described.item_shape
-        pool = as_pool(items, described.kind, described.item_shape, trained_on_files=on_files)
+        pool = as_rows(items, dict(described.columns), described.positional, described.decimal)
+        if pool is None:
+            pool = as_pool(items, described.kind, described.item_shape, trained_on_files=on_files)
+        if described.levels:
+            pool.items.levels = tuple(described.levels)
         if self._embedder is None:
-            keys = [key for key in self._arrays if key.startswith(_EMBEDDER)]
-            state = {key.removeprefix(_EMBEDDER): self._arrays[key] for key in keys}
+            state = _under(_EMBEDDER, self._arrays)
             folder = Path(described.embedder_folder or "")
             self._embedder = load_embedder(described.embedder, pool, folder).restored(state)
             if described.version == 1:

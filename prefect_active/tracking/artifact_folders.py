@@ -13,7 +13,7 @@ from urllib.request import url2pathname
 
 import sqlalchemy as sql
 
-from prefect_active.campaign.folder import LEDGER_FILE
+from prefect_active.campaign.ledger import LEDGER_FILE
 from prefect_active.experiments.checkpoint import FORMAT_FOLDER
 from prefect_active.tracking import location
 

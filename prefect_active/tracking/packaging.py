@@ -30,6 +30,7 @@ ALWAYS_NEEDED = (
     *("mlflow", "filelock", "httpx", "numpy", "pandas", "pillow"),
     *("pydantic", "pyyaml", "scikit-learn", "scipy", "tqdm"),
 )
+_EXAMPLES = {"number": 0.0, "category": "other", "boolean": "false", "text": "A text to label."}
 _OUTPUT = Schema([ColSpec("string", "label"), ColSpec("float", "confidence")])
 
 
@@ -110,9 +111,15 @@ def _bundle_or_require(name: str, code: Path, folder: str | None) -> set[str]:
 def _interface(described: trained.Description) -> tuple[ModelSignature, Any]:
     """The signature, and an input example."""
     shape = described.item_shape
+    if described.columns and not described.positional:
+        # Optional, or MLflow would refuse a gap. The model itself names a missing column.
+        named = Schema([ColSpec(AnyType(), name, required=False) for name, _ in described.columns])
+        made_up = {name: [_EXAMPLES.get(role, "2020-01-01")] for name, role in described.columns}
+        return ModelSignature(named, _OUTPUT), pd.DataFrame(made_up)
+    shape = [len(described.positional)] if described.positional else shape
     if described.kind == "texts":
         return ModelSignature(Schema([ColSpec("string")]), _OUTPUT), ["A text to label."]
-    if described.kind == "features":
+    if described.kind != "images":
         # MLflow would refuse integers in a column of doubles.
         columns = Schema([ColSpec(AnyType()) for _ in range(shape[0])])
         return ModelSignature(columns, _OUTPUT), [[0.0] * shape[0]]

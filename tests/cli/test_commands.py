@@ -148,10 +148,10 @@ def test_a_round_reads_the_pool_once_and_prefect_hears_all_of_it(
     tmp_path, prefect_server, with_mlflow, monkeypatch
 ):
     with_mlflow(tmp_path / "campaign")
-    campaign, reads, read_pool = table_campaign(tmp_path, size=6), [], sources.read_pool
+    campaign, reads, read = table_campaign(tmp_path, size=6), [], sources.read
     fill(issue_batch(campaign).sheet)
     write_table(tmp_path / "pool.csv", range(12))
-    monkeypatch.setattr(sources, "read_pool", lambda *given: reads.append(1) or read_pool(*given))
+    monkeypatch.setattr(sources, "read", lambda *given: reads.append(1) or read(*given))
     monkeypatch.setattr(os, "environ", os.environ.copy())
     app(["round", str(campaign.folder)], standalone_mode=False)
     assert (len(reads), campaign.status().rounds) == (1, 2)

@@ -46,7 +46,7 @@ def test_values_are_read_as_written(encoding, tmp_path):
         ("rounds: 1\nrounds: 2", "line 2: rounds is set twice"),
         ("data:\n\tsource: x", "line 2: .*not tabs"),
         ("- a list", "key: value"),
-        ("version: 2\nnovelty: 1", "needs a newer prefect-active"),
+        ("version: 3\nnovelty: 1", "needs a newer prefect-active"),
         ("rounds: !!python/object/apply:os.getpid []", "not valid YAML"),
         ("data: {pool_size: 4001}", "only 4000 are available"),
     ],

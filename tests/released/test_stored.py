@@ -112,3 +112,18 @@ def test_a_simulation_opens_and_gives_the_same_rows_again(home):
         assert [metric.value for metric in history] == [
             done["metrics"]["accuracy"] for done in before["rounds"]
         ]
+
+
+def test_old_settings_get_their_reading_written_down_and_keep_their_comments(tmp_path):
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(tmp_path, filter="data")
+    for name in EXPECTED["campaigns"]:
+        path = tmp_path / name / "campaign.yaml"
+        path.write_text(before := f"# Ask the lab first.\n{path.read_text()}")
+        ids = Campaign(path.parent).read_pool()[0].ids
+        again = Campaign(path.parent)
+        assert again.settings.version == 2
+        assert again.settings.head != "blend"
+        assert again.read_pool()[0].ids == ids == list(EXPECTED["campaigns"][name]["contents"])
+        assert path.read_text().startswith("# Ask the lab first.")
+        assert path.with_name("campaign-version-1.yaml").read_text() == before

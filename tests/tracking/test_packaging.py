@@ -76,12 +76,39 @@ def test_features_in_any_form(logged, tmp_path):
         assert served(model, body) == CLASSES
 
 
+@pytest.fixture
+def mixed(logged, tmp_path):
+    rows = range(60)
+    frame = pd.DataFrame({"line": ["ab"[row % 2] for row in rows], "load": np.sqrt(rows)})
+    frame["day"], frame.loc[41, "load"] = [f"2024-01-{1 + row % 28:02d}" for row in rows], np.nan
+    frame.to_csv(tmp_path / "pool.csv", index=False)
+    campaign = Campaign.create(tmp_path / "campaign", tmp_path / "pool.csv", ["a", "b"])
+    return frame[40:], *logged(campaign, frame["line"][:40])
+
+
+def test_rows_of_a_mixed_table_by_name(mixed):
+    frame, found, model, path = mixed
+    check_interface(model, path)
+    for form in (frame, frame[["day", "load", "line"]].assign(unused=1)):
+        assert np.allclose(model.predict(form)["confidence"], found.confidence[40:], atol=1e-4)
+    records = json.loads(frame.to_json(orient="records"))
+    assert served(model, {"dataframe_records": records}) == frame["line"].tolist()
+    with pytest.raises(InputError, match="Unknown column 'load'"):
+        model.predict(frame.drop(columns="load"))
+
+
+@pytest.mark.services
+def test_a_model_of_a_mixed_table_runs_without_this_package(mixed, tmp_path):
+    command = [sys.executable, "-c", WITHOUT_US, mixed[-1]]
+    assert subprocess.check_output(command, cwd=tmp_path, text=True).split()[0] in ("a", "b")
+
+
 def test_texts_in_any_form(logged, tmp_path):
     texts = [f"{word} number {row}" for row in range(9) for word in ("apple", "zebra")]
     pool = write_csv(tmp_path / "pool.csv", [["text"], *zip(texts)])
     campaign = Campaign.create(tmp_path / "campaign", pool, ["a", "z"], embedder="tfidf")
     _, model, path = logged(campaign, {0: "a", 1: "z"})
-    assert "torch" in check_interface(model, path)
+    assert "torch" not in check_interface(model, path)
     new = ["an apple", "a zebra"]
     for form in (new, np.array(new), pd.Series(new), pd.DataFrame({"body": new})):
         assert model.predict(form)["label"].tolist() == ["a", "z"]

@@ -8,12 +8,18 @@ from prefect_active.campaign.ledger.batches import BatchTable
 from prefect_active.campaign.ledger.facts import Fact, Facts, PoolState, Stopped
 from prefect_active.campaign.ledger.items import ItemTable
 
+LEDGER_FILE = "ledger.sqlite"
+
 
 class Ledger(ItemTable, AnswerTable, BatchTable):
     campaign_id = Fact[str]("campaign")
     pool = Fact[PoolState]("pool", record=PoolState)  # None only while the campaign is created
     relative_pool_paths = Fact[dict[str, str]]("pool_from_folder", "{}")  # by the path as written
     unreadable_images = Fact[list[str]]("unreadable", "[]")
+    image_levels = Fact[list[float] | None]("levels")  # empty if all have 8 bits; None: not known
+    layout = Fact[dict[str, Any] | None]("layout")  # as last read; None if that was by version 1
+    began_with_roles = Fact[bool]("began_with_roles", "false")  # and so needs no upgrade
+    left_out = Fact[list[str]]("left_out", "[]")  # what has been said of the pool
     evaluated_answer = Fact[int | None]("evaluated")  # the last one that the metrics know of
     watched_guesses = Fact[dict[str, str]]("watched", "{}")  # to compare the next model's with
     audit_score = Fact[tuple[int, int] | None]("audit")  # right, and answered

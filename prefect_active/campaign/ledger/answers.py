@@ -1,7 +1,7 @@
 """The answers, which are only ever appended, and what each source last said."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from prefect_active.campaign.ledger.database import AMONG, Database
@@ -52,9 +52,22 @@ class AnswerTable(Database):
     def label_counts(self) -> dict[str, int]:
         return dict(self._rows("SELECT label, COUNT(*) FROM standing GROUP BY label"))
 
-    def append(self, answers: Mapping[str, str], source: str) -> None:
+    def forwarded(self, ids: Iterable[str] | None = None) -> dict[str, str]:
+        """The present ids of files that have moved, by their former ones."""
+        return dict(self._whole_rows("moves", ids, "id"))
+
+    def forward(self, moved: Mapping[str, str], present: Collection[str]) -> None:
+        """Send later answers to the new ids. An id that is `present` stands for itself again."""
+        earlier = {old: moved.get(new, new) for old, new in self.forwarded().items()}
+        pairs = (pair for pair in (earlier | dict(moved)).items() if pair[0] not in present)
+        self._rows("DELETE FROM moves")
+        self._write_many("INSERT INTO moves VALUES (?, ?)", pairs)
+
+    def append(self, answers: Mapping[str, str], source: str, *, forwarded: bool = True) -> None:
         """Record the answers that differ from the standing ones."""
         with self.transaction():
+            if moved := forwarded and self.forwarded(answers):
+                answers = {moved.get(item, item): label for item, label in answers.items()}
             before, now = self.latest(answers), time.time()
             fresh = [pair for pair in answers.items() if before.get(pair[0], WITHDRAWN) != pair[1]]
             rows = ((item, label, source, now) for item, label in fresh)

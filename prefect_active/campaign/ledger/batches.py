@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from prefect_active.campaign.ledger.database import Database
+from prefect_active.campaign.ledger.database import AMONG, Database
 
 
 class Issued(NamedTuple):
@@ -16,6 +16,12 @@ class Issued(NamedTuple):
     shown: str
     guess: str | None
     confidence: float | None
+    fields_json: str | None = None
+
+    @property
+    def fields(self) -> list[tuple[str, str]]:
+        """The item by column, if it is a row of several."""
+        return [(name, value) for name, value in json.loads(self.fields_json or "[]")]
 
 
 class Report(NamedTuple):
@@ -31,7 +37,16 @@ class BatchTable(Database):
         return self._value("SELECT COALESCE(MAX(round), 0) FROM issued")
 
     def issue(self, item: Issued) -> None:
-        self._rows("INSERT INTO issued VALUES (?, ?, ?, ?, ?, ?, ?)", *item)
+        self._rows("INSERT INTO issued VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *item)
+
+    def reissue(self, moved: Mapping[str, str]) -> None:
+        """Let the new ids take the old ones' places, unless they have places of their own."""
+        staying = {each.id for each in self.issued(moved.values())} - moved.keys()
+        moving = [each for each in self.issued(moved) if moved[each.id] not in staying]
+        self._rows(f"DELETE FROM issued WHERE id {AMONG}", [each.id for each in moving])
+        for each in moving:
+            shown = moved[each.id] if each.shown == each.id else each.shown
+            self.issue(each._replace(id=moved[each.id], shown=shown))
 
     def issued(self, ids: Iterable[str] | None = None) -> list[Issued]:
         return [*map(Issued._make, self._whole_rows("issued", ids, "position"))]

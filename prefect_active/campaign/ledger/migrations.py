@@ -10,8 +10,15 @@ from pathlib import Path
 from prefect_active.errors import InputError
 from prefect_active.pools.files import replacing
 
+
+def _to_version_2(connection: sqlite3.Connection) -> None:
+    connection.execute("ALTER TABLE issued ADD fields TEXT")  # JSON: pairs of a column and a value
+    # Answers to a file's former name, from a sheet or a task that is still out, go to its new one.
+    connection.execute("CREATE TABLE moves (id TEXT PRIMARY KEY, new TEXT NOT NULL) WITHOUT ROWID")
+
+
 # The first leads from version 1 to 2, and so on. None may commit, as `executescript` would.
-MIGRATIONS: list[Callable[[sqlite3.Connection], None]] = []
+MIGRATIONS: list[Callable[[sqlite3.Connection], None]] = [_to_version_2]
 
 
 def is_current(connection: sqlite3.Connection, path: Path) -> bool:

@@ -23,7 +23,8 @@ def _item(campaign: Campaign, item: str, issued: Issued | None) -> dict[str, Any
     # A guess would bias the audit, whose point is to be unbiased.
     if issued and campaign.settings.show_guess and issued.guess is not None and not issued.audit:
         guess = {"label": issued.guess, "confidence": issued.confidence}
-    return {"id": item, "text": issued.shown if issued else "", "guess": guess}
+    text, fields = (issued.shown, issued.fields) if issued else ("", [])
+    return {"id": item, "text": text, "fields": fields, "guess": guess}
 
 
 def claim(campaign: Campaign, holder: str, release: bool = False) -> dict[str, Any]:

@@ -105,6 +105,7 @@ class Studio:
             if task["guessed"] and task["item"] in audit:
                 self._withdraw_guess(number)
         present = {task["item"] for task in tasks.values()}
+        present |= {*self.ledger.forwarded(present - {None}).values()}
         path, sent = f"/api/projects/{self._project.number}/import", dict[int, str]()
         for part in _requests(self._task(each) for each in pending if each.id not in present):
             reply = self.client.request("POST", path, part, return_task_ids="true")

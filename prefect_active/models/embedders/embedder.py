@@ -1,7 +1,9 @@
 """What every embedder has in common. Torch is loaded only by those that use it."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -11,7 +13,8 @@ import numpy as np
 from prefect_active import progress
 from prefect_active.errors import InputError
 from prefect_active.hashing import digest
-from prefect_active.pools.pool import Kind, Pool, sound
+from prefect_active.pools.pool import Kind, Pool
+from prefect_active.pools.records import sound
 from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.linalg import checks
 
@@ -30,6 +33,7 @@ class Embedder(ABC):
     learns_from_pool = False
     learns_from_labels = False
     network: Any = None
+    tolerance = 1e-3  # by which an item's features may differ between runs, against the largest
     packages: tuple[str, ...] = ("torch",)  # what a logged model must install
     preparation = ""  # names how items are prepared, so that stored features change along with it
 
@@ -99,15 +103,20 @@ class Embedder(ABC):
             batch /= 255
         return batch[:, None] if batch.ndim == 3 else batch.permute(0, 3, 1, 2)
 
-    def blocks(self, pool: Pool) -> Iterator[Floats]:
-        """The features of one batch after another."""
+    def inferring(self) -> AbstractContextManager[Any]:
+        if "torch" not in self.packages:
+            return nullcontext()
         import torch
 
+        return torch.no_grad()
+
+    def blocks(self, pool: Pool) -> Iterator[Floats]:
+        """The features of one batch after another."""
         self.require_kind(pool)
         name, width = f"The output of the embedder {self.name!r}", None
         for start in progress.bar(range(0, len(pool), self.batch_size), "Embedding"):
             rows = slice(start, min(start + self.batch_size, len(pool)))
-            with torch.no_grad():
+            with self.inferring():
                 output = self.forward(self.batch(pool, rows))
             if getattr(output, "ndim", 0) > 2:
                 output = output.reshape(len(output), -1)
@@ -124,7 +133,12 @@ class Embedder(ABC):
         """(n, d) features."""
         if not len(pool):
             raise InputError("The pool is empty.")
-        return np.vstack(list(self.blocks(pool)))
+        blocks, done = self.blocks(pool), 0
+        first = next(blocks)
+        features = np.empty((len(pool), first.shape[1]), np.float32)
+        for block in itertools.chain([first], blocks):
+            features[done : (done := done + len(block))] = block
+        return features
 
 
 class AsGiven(Embedder):

@@ -1,7 +1,9 @@
 """Pretrained image models from torchvision, timm and Hugging Face, and which one a name means."""
 
+import contextlib
 import copy
 import inspect
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,12 @@ from prefect_active.models.embedders.embedder import Embedder
 from prefect_active.models.embedders.hub import from_hub, loading
 from prefect_active.models.embedders.sentences import HubTexts
 from prefect_active.pools.pool import Kind
+
+
+def has_bfloat16() -> bool:
+    """In hardware. Elsewhere torch imitates it, far more slowly than it runs float32."""
+    checks = ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
+    return any(getattr(torch.cpu, name, bool)() for name in checks)
 
 
 def _resized(batch: torch.Tensor, *size: int, mode: str = "bilinear") -> torch.Tensor:
@@ -28,6 +36,17 @@ class _Vision(Embedder):
     side = 224
     batch_size = 32
     packages: tuple[str, ...] = ("torch", "torchvision")
+    may_round = True
+    tolerance = 0.05  # bfloat16's, also here: stored features may come from another processor
+
+    def prepare_as_in_version_1(self) -> None:
+        self.may_round = False
+
+    @contextlib.contextmanager
+    def inferring(self) -> Iterator[None]:
+        rounds = self.may_round and self.device.type == "cpu" and has_bfloat16()
+        with torch.no_grad(), torch.autocast("cpu", torch.bfloat16, enabled=rounds):
+            yield
 
 
 class Torchvision(_Vision):
@@ -56,6 +75,7 @@ class Torchvision(_Vision):
                 break
 
     def prepare_as_in_version_1(self) -> None:
+        super().prepare_as_in_version_1()
         self._crops, self.side = True, self._preset.resize_size[0]
 
     def forward(self, batch: torch.Tensor) -> torch.Tensor:
@@ -140,6 +160,7 @@ class HubImages(_Vision):
             ) from None
 
     def prepare_as_in_version_1(self) -> None:
+        super().prepare_as_in_version_1()
         self._processor, self._size, self._is_version_1 = self._stock_processor, (), True
         self.side = _Vision.side
 

@@ -24,7 +24,7 @@ def embed_in_shards(embedder: Embedder, pool: Pool, folder: Path, runner: Runner
         sources, sizes = list(pool.items.loads), np.diff(pool.items.starts).tolist()
     else:
         blocks = row_blocks(len(pool), 1, min(ITEMS_IN_A_SHARD, len(pool) // 4))
-        chunks = [*map(pool.take, blocks)]
+        chunks = [Pool(pool.items[block], pool.ids_at(block)) for block in blocks]
         sources, sizes = list(chunks), [len(chunk) for chunk in chunks]
     # Workers load a pretrained model by name; only weights that we trained travel.
     state = embedder.state() if embedder.learns_from_pool or embedder.learns_from_labels else {}

@@ -38,7 +38,7 @@ class Store:
         With `latest_only` it learns once, so that a change in the pool leaves other features valid.
         """
         key = b"" if self.latest_only else contents.tobytes()
-        path = self.folder / f"{_name(embedder.name, seed, key)}.fit.npz"
+        path = self.folder / f"{_name(embedder.name + embedder.preparation, seed, key)}.fit.npz"
         with FileLock(f"{path}.lock"):
             try:
                 with np.load(path, allow_pickle=False) as state:
@@ -52,7 +52,8 @@ class Store:
 
     def features(self, embedder: Embedder, pool: Pool, contents: NDArray[np.uint64]) -> Floats:
         """The pool's features, memory-mapped. Only items not seen before are embedded."""
-        model = _name(embedder.identity(), getattr(pool.items, "shape", ())[1:])
+        form = getattr(pool.items, "levels", None) or getattr(pool.items, "shape", ())[1:]
+        model = _name(embedder.identity(), form)
         path = self.folder / f"{model}-{_name(contents.tobytes())}.npy"
         with FileLock(self.folder / f"{model}.lock"):
             # Nothing is mapped after this call: Windows neither replaces nor deletes such a file.
@@ -87,7 +88,9 @@ class Store:
         rows = order[np.searchsorted(stored, contents, sorter=order) % len(stored)]
         rows[stored[rows] != contents] = -1
         checked = np.flatnonzero(rows >= 0)[:CHECKED_ITEMS]
-        usable = len(checked) and _agrees(embedder.embed(pool.take(checked)), matrix[rows[checked]])
+        usable = len(checked) and _agrees(
+            embedder, embedder.embed(pool.take(checked)), matrix[rows[checked]]
+        )
         return (matrix, rows) if usable else None
 
     def _write(
@@ -108,7 +111,7 @@ class Store:
             start = file.tell()
             head = np.frombuffer(file.read(first.nbytes).ljust(first.nbytes, b"\xff"), "<f4")
             written = (file.seek(0, os.SEEK_END) - start) // first.nbytes
-            done = min(written, len(pool)) if _agrees(first, head[None]) else 0
+            done = min(written, len(pool)) if _agrees(embedder, first, head[None]) else 0
             file.truncate(file.seek(start + done * first.nbytes))
             for block in _remaining(embedder, pool, known, done):
                 file.write(block.astype("<f4", copy=False).tobytes())
@@ -133,9 +136,11 @@ def _remaining(
         yield features
 
 
-def _agrees(fresh: Floats, stored: Floats) -> bool:
+def _agrees(embedder: Embedder, fresh: Floats, stored: Floats) -> bool:
     """A user's function can change while its name stays, so a few items are embedded again."""
-    return fresh.shape == stored.shape and np.allclose(fresh, stored, 0, 1e-3 * abs(fresh).max())
+    return fresh.shape == stored.shape and np.allclose(
+        fresh, stored, 0, embedder.tolerance * abs(fresh).max()
+    )
 
 
 def _name(*parts: Any) -> str:

@@ -32,6 +32,7 @@ class Tfidf(Embedder):
     kinds = ("texts",)
     batch_size = 4096
     learns_from_pool = True
+    packages = ()
     _state: State = {}  # noqa: RUF012 (replaced, never changed)
 
     def fitted(self, pool: Pool, rows: Indices, labels: Indices, seed: int) -> Self:

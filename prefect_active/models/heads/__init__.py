@@ -2,7 +2,8 @@
 
 from prefect_active.errors import InputError, unknown_name
 
-HEADS = ("graph", "logistic")
+HEADS = ("blend", "graph", "logistic")
+DEFAULT_HEAD = "blend"
 
 
 def check_head_name(name: str) -> str:

@@ -1,4 +1,4 @@
-"""The default head: kernel ridge regression that also learns from the unlabelled pool.
+"""The graph head: kernel ridge regression that also learns from the unlabelled pool.
 
 The labels are spread over the neighbour graph, and the pool is given guessed labels by the graph
 and the classifier together. Held-out labels decide the penalty, how far the graph is trusted, and
@@ -33,10 +33,7 @@ TEMPERATURES = np.geomspace(1 / 8, 4, 16)  # the factors on the logits that are 
 TEMPERATURE_PULL, LEAST_LIKELIHOOD = 4, 1e-3  # keep few labels, or a wrong one, from deciding it
 FOLDS, FEWEST_CHECKED = 5, 20  # with fewer held-out labels, logistic regression is not tried
 PLENTY, PLENTY_FACTOR = 100, 10  # from so many labels a class, its penalty and size limit grow
-GOOD_SKILL, SKILL_RANGE = (
-    0.45,
-    0.3,
-)  # below this skill (0 is chance) it is favoured, over this range
+GOOD_SKILL, SKILL_RANGE = 0.45, 0.3  # it is favoured below this skill, over this range
 NEEDED_LEAD = 0.5  # in standard errors, before it gets a share without being favoured
 MOST_CHECKED = 2000
 MOST_RIVAL_ENTRIES = 20_000  # labels × classes
@@ -100,7 +97,7 @@ def _fit_supervised(mapped: Floats, labels: Indices, balance: Floats, classes: i
     return _Supervised(sums, penalty, weights, checked, held_out(penalty))
 
 
-def _folds(labels: Indices, checked: Indices) -> Indices:
+def deal_folds(labels: Indices, checked: Indices) -> Indices:
     """A fold for each checked label, dealt class by class; −1 for the others."""
     folds = np.full(len(labels), -1)
     folds[checked[np.argsort(labels[checked], kind="stable")]] = np.arange(len(checked)) % FOLDS
@@ -129,7 +126,7 @@ class _Votes:
         return votes / votes.sum(axis=1, keepdims=True)
 
     def held_out(self, checked: Indices) -> Floats:
-        folds = _folds(self.labels, checked)
+        folds = deal_folds(self.labels, checked)
         votes = np.zeros((len(checked), len(self.counts)))
         for fold in range(min(FOLDS, len(checked))):
             inside = folds[checked] == fold
@@ -137,7 +134,7 @@ class _Votes:
         return votes
 
 
-def _lead(first: Floats, second: Floats, truth: Indices) -> float:
+def lead(first: Floats, second: Floats, truth: Indices) -> float:
     """How much more often `first` is right on held-out labels, in standard errors (McNemar)."""
     ones, others = first.argmax(axis=1) == truth, second.argmax(axis=1) == truth
     wins, losses = np.count_nonzero(ones & ~others), np.count_nonzero(others & ~ones)
@@ -156,20 +153,27 @@ def _blend(opinion: Floats, votes: Floats, trust: float) -> Floats:
     return opinion + trust / 2 * (votes - opinion)
 
 
+@dataclass(frozen=True)
+class GraphFit:
+    weights: Floats  # from kernel features to logits
+    checked: Indices  # the labels that were held out in turn
+    held_out: Floats  # the probabilities that they then got
+
+
 def fit_with_graph(
     inputs: Inputs, rows: Indices, labelled: Items, labels: Indices, start: Floats | None
-) -> Floats:
-    """Weights from kernel features to logits. `labels` count from 0 with no gaps."""
+) -> GraphFit:
+    """`labels` count from 0 with no gaps."""
     counts, mapped = np.bincount(labels), labelled.mapped
     fit = _fit_supervised(mapped, labels, len(labels) / len(counts) / counts[labels], len(counts))
     weights, held_out, trust = _self_trained(inputs, rows, labelled, labels, fit, start)
     plentiful = len(labels) >= PLENTY * len(counts)
     growth = PLENTY_FACTOR if plentiful else 1
     if len(fit.checked) < FEWEST_CHECKED or len(labels) * len(counts) > MOST_RIVAL_ENTRIES * growth:
-        return weights
+        return GraphFit(weights, fit.checked, held_out)
     # A squared loss suits a sharp boundary badly, so plain logistic regression gets its chance.
     penalty = PLAIN_PENALTY * growth
-    folds, rival = _folds(labels, fit.checked), np.empty_like(held_out)
+    folds, rival = deal_folds(labels, fit.checked), np.empty_like(held_out)
     for fold in range(FOLDS):
         trained = fit_logistic(mapped[folds != fold], labels[folds != fold], len(counts), penalty)
         inside = folds[fit.checked] == fold
@@ -179,10 +183,11 @@ def fit_with_graph(
     truth = labels[fit.checked]
     skill = (np.mean(held_out.argmax(axis=1) == truth) * len(counts) - 1) / (len(counts) - 1)
     doubt = max(1 - trust, plentiful / 2, np.clip((GOOD_SKILL - skill) / SKILL_RANGE, 0, 1))
-    share = float(np.clip(_lead(rival, held_out, truth) - NEEDED_LEAD + 2 * doubt, 0, 1))
-    if not share:
-        return weights
-    return (1 - share) * weights + share * fit_logistic(mapped, labels, len(counts), penalty)
+    share = float(np.clip(lead(rival, held_out, truth) - NEEDED_LEAD + 2 * doubt, 0, 1))
+    if share:
+        weights = (1 - share) * weights + share * fit_logistic(mapped, labels, len(counts), penalty)
+        held_out = softmax((1 - share) * np.log(held_out) + share * rival)
+    return GraphFit(weights, fit.checked, held_out)
 
 
 def _self_trained(
@@ -203,7 +208,7 @@ def _self_trained(
         return plain, own, 1
     votes = _Votes(inputs, rows, labelled, labels)
     held_out_votes = votes.held_out(fit.checked)
-    trust = float(np.clip(DISTRUST_AT - _lead(own, _blend(own, held_out_votes, 1), truth), 0, 1))
+    trust = float(np.clip(DISTRUST_AT - lead(own, _blend(own, held_out_votes, 1), truth), 0, 1))
     if not trust:
         return plain, own, 0
     nodes, spread = inputs.nodes.mapped, votes.at_nodes()

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from prefect_active.errors import InputError
-from prefect_active.models.heads import HEADS, check_head_name
+from prefect_active.models.heads import DEFAULT_HEAD, HEADS, check_head_name
+from prefect_active.models.heads.blend import Blend, fit_blend
 from prefect_active.models.heads.graph import fit_with_graph
 from prefect_active.models.heads.inputs import Inputs, Items
 from prefect_active.models.heads.logistic import PLAIN_PENALTY, fit_logistic, softmax
@@ -39,14 +40,17 @@ class Head(ABC):
 
 
 class LinearHead(Head):
-    """A softmax of the kernel features."""
+    """A softmax of the kernel features, which a `blend` may weigh against other models."""
 
-    def __init__(self, classes: int, seen: Indices, weights: Floats) -> None:
+    def __init__(
+        self, classes: int, seen: Indices, weights: Floats, blend: Blend | None = None
+    ) -> None:
         super().__init__(classes, seen)
-        self.weights = weights
+        self.weights, self.blend = weights, blend
 
     def among_seen(self, items: Items) -> Floats:
-        return softmax(items.mapped @ self.weights)
+        own = softmax(items.mapped @ self.weights)
+        return own if self.blend is None else self.blend.probabilities(own, items.features)
 
 
 class EstimatorHead(Head):
@@ -94,7 +98,7 @@ def train_head(
     inputs: Inputs,
     rows: Indices,
     labels: Indices,
-    name: str = "graph",
+    name: str = DEFAULT_HEAD,
     options: Mapping[str, Any] | None = None,
     previous: Head | None = None,
     outsiders: Floats | None = None,
@@ -109,7 +113,7 @@ def train_head(
     if check_head_name(name) not in HEADS:
         return EstimatorHead(inputs.classes, labelled.features, labels, name, options or {})
     seen, numbers = np.unique(labels, return_inverse=True)
-    start = None
+    start, blend = None, None
     if isinstance(previous, LinearHead) and np.array_equal(previous.seen, seen):
         start = previous.weights
     if len(seen) < 2:
@@ -117,5 +121,7 @@ def train_head(
     elif name == "logistic":
         weights = fit_logistic(labelled.mapped, numbers, len(seen), PLAIN_PENALTY, start)
     else:
-        weights = fit_with_graph(inputs, rows, labelled, numbers, start)
-    return LinearHead(inputs.classes, seen, weights)
+        graph = fit_with_graph(inputs, rows, labelled, numbers, start)
+        weights = graph.weights
+        blend = fit_blend(inputs, labelled, numbers, graph) if name == "blend" else None
+    return LinearHead(inputs.classes, seen, weights, blend)

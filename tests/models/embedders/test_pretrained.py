@@ -10,6 +10,7 @@ import pytest
 import torch
 
 from prefect_active.errors import InputError
+from prefect_active.models.embedders import pretrained
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.store import Store
 from prefect_active.pools.contents import contents
@@ -137,3 +138,12 @@ def test_a_long_text_is_read_to_the_stated_limit(tmp_path):
     )
     embedder.prepare_as_in_version_1()
     assert np.allclose(*embedder.embed(Pool(["a " * 40, "a " * 40 + "b " * 20])), atol=1e-5)
+
+
+def test_bfloat16_gives_nearly_the_same_features(tmp_path, monkeypatch):
+    image_model(tmp_path, "dinov2")
+    pool, found = Pool(np.random.default_rng(0).integers(0, 255, (2, 32, 32, 3), np.uint8)), []
+    for has_it in (False, True):
+        monkeypatch.setattr(pretrained, "has_bfloat16", has_it.__bool__)
+        found.append(load_embedder("./dinov2", pool, tmp_path).embed(pool))
+    assert 0 < abs(found[1] - found[0]).max() < 0.05 * abs(found[0]).max()

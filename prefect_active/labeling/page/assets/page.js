@@ -2,7 +2,7 @@
 
 import { call, enqueue, forgetOldest, holder, imageAddress, Refusal, sendOldest, unsent } from "./api.js";
 import { Choices } from "./choices.js";
-import { byId, make, showCounts, showCurve, showHistory } from "./panels.js";
+import { byId, fieldList, make, showCounts, showCurve, showHistory } from "./panels.js";
 
 const HISTORY_PAGE = 50;
 const choices = new Choices(give);
@@ -69,21 +69,23 @@ function showItem(item) {
   byId("hint").textContent = correcting ? `Answered: ${correcting.label}` : (guess ?? "");
   choices.reset(correcting?.label ?? item.guess?.label);
   if (choices.searching && matchMedia("(hover: hover)").matches) choices.search.focus();
-  const reveal = (element) => {
+  const fields = item.fields?.length ? [fieldList(item.fields)] : [];
+  const reveal = (...elements) => {
     if (key !== onScreen) return;
-    byId("item").replaceChildren(element);
+    byId("item").replaceChildren(...elements);
     byId("item").scrollTop = 0;
     visible = true;
   };
   if (!hasImages()) {
-    reveal(make("p", { className: item.text.length > 300 ? "long" : "", dir: "auto" }, item.text || item.id));
+    if (fields.length) reveal(...fields);
+    else reveal(make("p", { className: item.text.length > 300 ? "long" : "", dir: "auto" }, item.text || item.id));
     return;
   }
   imageAddress(item.id).then(
     (src) => {
       const image = make("img", { src, alt: item.id });
       image.onload = () => image.classList.toggle("small", Math.max(image.naturalWidth, image.naturalHeight) < 384);
-      reveal(image);
+      reveal(make("figure", {}, image), ...fields);
     },
     (error) => {
       if (error instanceof Refusal) return reveal(make("p", { className: "long" }, error.message));

@@ -10,6 +10,13 @@ export function make(tag, properties = {}, ...children) {
   return element;
 }
 
+// A row of a table. A long value gets the whole width, and short ones share it.
+export function fieldList(fields) {
+  const entry = ([name, value]) =>
+    make("div", { className: value.length > 40 ? "wide" : "" }, make("dt", {}, name), make("dd", { dir: "auto" }, value));
+  return make("dl", {}, ...fields.map(entry));
+}
+
 export function showCounts({ classes, labeled, skipped }) {
   const counts = Object.entries(classes);
   if (counts.length > 20) counts.sort((first, second) => second[1] - first[1]);
@@ -61,7 +68,7 @@ export function showHistory(answers, hasImages, correct) {
   const list = byId("history");
   const wanted = answers.map(({ number, label, item }) => {
     if (!rows.has(number)) {
-      const name = hasImages ? item.id : item.text || item.id;
+      const name = hasImages ? item.id : item.fields?.map(([, value]) => value).join(" · ") || item.text || item.id;
       const button = make("button", { title: name, onclick: () => correct(item, label) });
       button.append(make("span", {}, name.slice(0, 200)), make("span", {}, label));
       if (hasImages) {
