@@ -25,8 +25,8 @@ from prefect_active.experiments.oracle import Oracle
 from prefect_active.models.heads.head import train_head
 from prefect_active.models.heads.inputs import Inputs, Items
 from prefect_active.pools import datasets, sources
+from prefect_active.pools.layout import Layout
 from prefect_active.pools.pool import LabeledPool, Pool
-from prefect_active.pools.table_pools import Layout
 from prefect_active.tracking.figures import line_styles, tidy
 
 # name: (data, rounds, batch size)
@@ -40,7 +40,7 @@ SETTINGS = {
 BASELINES = ["uherding", "maxherding", "typiclust", "badge", "coreset", "margin", "entropy"]
 OTHERS = ["uncertain-nuclear", "uncertain-dpp", "msarp", "uniform"]
 PLAIN = ["auto", *BASELINES, *PEERS, *OTHERS]
-WITH_GRAPH = ["auto, graph head", "uherding, graph head"]
+WITH_HEADS = ["auto, blend head", "auto, graph head", "uherding, graph head"]
 
 
 def embedded(arguments):
@@ -72,7 +72,7 @@ def play(names, job):
     shared = pa.Basis(inputs.kernel_map.components(pool.pool.items))
     results = {}
     for name in names:
-        strategy, _, graph = name.partition(", ")
+        strategy, _, head_name = name.removesuffix(" head").partition(", ")
         rows, head, probabilities, curve = np.zeros(0, int), None, None, []
         for _ in range(rounds):
             if strategy in PEERS:
@@ -85,9 +85,7 @@ def play(names, job):
                 }
                 new = pa.select(shared, size, strategy=strategy, **options).indices
             rows = np.append(rows, new)
-            head = train_head(
-                inputs, rows, oracle(rows), "graph" if graph else "logistic", None, head
-            )
+            head = train_head(inputs, rows, oracle(rows), head_name or "logistic", None, head)
             probabilities = head.probabilities(inputs.nodes)
             right = head.probabilities(held_out).argmax(axis=1) == test.labels
             curve.append(np.mean(np.bincount(test.labels, right) / np.bincount(test.labels)))
@@ -107,14 +105,14 @@ def report(runs):
         lead = "{:+.1f} ± {:.1f}".format(*interval((areas["auto"] - area).mean(axis=0)))
         cells = [f"{value:.1f}" for value in [*area.mean(axis=1), area.mean()]]
         print_row(name, *cells, "" if name == "auto" else lead)
-    if {"auto, graph head", "uherding"} <= set(names):
-        gain = interval((areas["auto, graph head"] - areas["uherding"]).mean(axis=0))
+    if {"auto, blend head", "uherding"} <= set(names):
+        gain = interval((areas["auto, blend head"] - areas["uherding"]).mean(axis=0))
         print("\nThe defaults against uherding with the plain head: {:+.2f} ± {:.2f}".format(*gain))
 
 
 def draw(runs, path):
     figure = Figure(figsize=(13, 3.4), dpi=100, layout="constrained")
-    shown = ["auto, graph head", "auto", "uherding", "badge", "margin", "uniform"]
+    shown = ["auto, blend head", "auto", "uherding", "badge", "margin", "uniform"]
     for axes, (setting, seeds) in zip(figure.subplots(1, len(runs)), runs.items(), strict=True):
         _, rounds, size = SETTINGS[setting]
         for name, style in line_styles(shown).items():
@@ -136,7 +134,7 @@ def main():
     options.add_argument("--banking", type=Path, required=True, help="holds Banking77's train.csv")
     options.add_argument("--seeds", type=int, default=6)
     options.add_argument("--first-seed", type=int, default=10_000)
-    options.add_argument("--only", nargs="+", default=[*PLAIN, *WITH_GRAPH])
+    options.add_argument("--only", nargs="+", default=[*PLAIN, *WITH_HEADS])
     options.add_argument("--picture", type=Path)
     options.add_argument("--json", type=Path, help="save every curve here")
     arguments = options.parse_args()

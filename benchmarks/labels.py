@@ -15,7 +15,7 @@ from prefect_active.pools.pool import LabeledPool, Pool
 from prefect_active.selectors.strategies import auto, clustering, herding, uncertain
 
 
-def curve(embedding, pool, test, strategy, size, count, seed, head_name="graph"):
+def curve(embedding, pool, test, strategy, size, count, seed, head_name="blend"):
     labels, head, accuracies = Labels(10), None, []
     for _ in range(count):
         rows = choose(embedding, head, Answers(labels), Plan(strategy, size, seed)).indices
@@ -112,8 +112,8 @@ def sampling(folder, seeds):
 
 
 def misleading(_, seeds):
-    """Both heads where the class cuts through 12 tight clusters, with uniform labels."""
-    counts, found = (50, 100, 200, 400, 700), {"logistic": [], "graph": []}
+    """The heads where the class cuts through 12 tight clusters, with uniform labels."""
+    counts, found = (50, 100, 200, 400, 700), {"logistic": [], "graph": [], "blend": []}
     for seed in seeds:
         rng = np.random.default_rng(seed)
         features = rng.standard_normal((1500, 11))

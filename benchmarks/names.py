@@ -12,7 +12,7 @@ from prefect_active.learning.round import Plan, choose
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.pools import sources
-from prefect_active.pools.table_pools import Layout
+from prefect_active.pools.layout import Layout
 
 EMBEDDER = "sentence-transformers/all-MiniLM-L6-v2"
 ROUNDS, BATCH = 6, 40
