@@ -3,10 +3,12 @@ version: 2
 
 # A folder of images or documents, a table, or a NumPy file. A relative path starts here.
 pool: $pool
-# The labels that people may give. You can add more later.
+# The labels that people may give. To rename or merge some, use `prefect-active classes`.
 classes: $classes
 # A sentence for any class, as in {"refund": "Wants money back"}. For texts, the model learns from it.
 descriptions: $descriptions
+# A text for the whole job, which people can call up on the page.
+guidelines: $guidelines
 
 # The roles of a table's columns.
 id_column: $id_column    # with null, the ids are row numbers, or the images' paths

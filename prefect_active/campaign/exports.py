@@ -1,4 +1,4 @@
-"""The pool's own columns, beside labels or predictions."""
+"""The pool's own columns and people's notes, beside labels or predictions."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -30,3 +30,11 @@ def with_pool_columns(campaign: Campaign, header: list[str], rows: Rows) -> tupl
         return (sound(table.cell(at, places[item])) for at in kept) if item in places else empty
 
     return header, ((*row, *cells(row[0])) for row in rows)
+
+
+def with_notes(campaign: Campaign, header: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    """`rows` start with an id. An item that has a note and no row gets one, with no label."""
+    notes, rows = campaign.ledger.notes(), list(rows)
+    listed = {row[0] for row in rows}
+    rows += [(item, *[""] * (len(header) - 1)) for item in notes if item not in listed]
+    return [*header, "note"], [(*row, notes.get(row[0], "")) for row in rows]

@@ -1,14 +1,17 @@
 """A campaign's folder: its settings, its ledger and its pool."""
 
 import contextlib
+import functools
+import time
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from prefect_active import progress
 from prefect_active.campaign import creation, inventory, upgrade
@@ -25,11 +28,21 @@ from prefect_active.pools.shard_files import is_url
 from prefect_active.selectors.linalg.shards import Runner, run_here
 
 # Set while a round holds a campaign. The command and the flow each open it, and share one reading.
-_pools_read: ContextVar[dict[Any, tuple[Pool, inventory.Hashes]]] = ContextVar("pools_read")
+_remembered: ContextVar[dict[Any, Any]] = ContextVar("remembered")
+_BRIEF_LOCK = ".worker.lock"
+_warn_once = functools.cache(progress.warn)
 
 
 class RoundRunningError(InputError):
     """Another process holds the campaign."""
+
+
+def _acquired(lock: BaseFileLock) -> bool:
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        return False
+    return True
 
 
 class Campaign:
@@ -66,7 +79,15 @@ class Campaign:
         path = self.folder / SETTINGS_FILE
         values = with_classes_file(read_yaml(path), self.folder)
         values = {"version": 1} | values if isinstance(values, dict) else values
-        return Settings.checked(values, str(path)).located(path)
+        settings, former = Settings.checked(values, str(path)), self.ledger.renames()
+        for name in former.keys() & set(settings.classes):
+            _warn_once(f"{path} lists {name!r}, which is read as its new name {former[name]!r}.")
+        return settings.renamed(former).located(path)
+
+    @property
+    def remembered(self) -> dict[Any, Any]:
+        """What need not be worked out again while the campaign is held."""
+        return _remembered.get({})
 
     @property
     def pool_path(self) -> Path | str:
@@ -84,32 +105,53 @@ class Campaign:
 
     def read_pool(self, runner: Runner = run_here) -> tuple[Pool, inventory.Hashes]:
         """The pool as it is now, with a hash of each item. The ledger's list is updated."""
-        known, before = _pools_read.get({}), self.settings
+        known, before = self.remembered, self.settings
         if before.version == 1 and not self.ledger.began_with_roles:
             settings = upgrade.upgraded(before, self.pool_path, self.ledger.pool)
         else:
             settings = before
-        key = self.pool_path, repr(settings.layout()), self.folder, runner
-        if key not in known:
-            known[key] = read_again(self.ledger, settings, self.pool_path, self.folder, runner)
+        layout = replace(settings.layout(), classes=())
+        key = self.folder, self.pool_path, repr(layout), settings.import_labels, runner
+        # Another process may have found other rows since.
+        if known.get("pool", [None])[0] != (key, self.ledger.pool):
+            found = read_again(self.ledger, settings, self.pool_path, self.folder, runner)
+            known["pool"] = (key, self.ledger.pool), found
         if settings is not before:  # only now is it known to give the same items
             upgrade.save(self.folder / SETTINGS_FILE, before, settings)
             self.settings = settings
-        return known[key]
+        return known["pool"][1]
 
     @contextlib.contextmanager
     def exclusive(self) -> Iterator[None]:
         """Keep other processes from running a round. The system frees it if this one dies."""
         lock = FileLock(self.folder / ".round.lock", is_singleton=True)
-        try:
-            held = lock.acquire(timeout=0)
-        except Timeout:
-            raise RoundRunningError(
-                f"Another round is already running in {self.folder}. Try again when it is done."
-            ) from None
-        with held, contextlib.ExitStack() as afterwards:
-            afterwards.callback(_pools_read.reset, _pools_read.set(_pools_read.get({})))
+        while not _acquired(lock):
+            if self._has_no_brief_holder():
+                if _acquired(lock):
+                    break
+                raise RoundRunningError(
+                    f"Another round is already running in {self.folder}. Try again when it is done."
+                )
+            time.sleep(0.05)
+        with contextlib.ExitStack() as afterwards:
+            afterwards.callback(lock.release)
+            afterwards.callback(_remembered.reset, _remembered.set(self.remembered))
             yield
+
+    @contextlib.contextmanager
+    def held_briefly(self, remembered: dict[Any, Any]) -> Iterator[None]:
+        """As `exclusive`, for the page's worker. Others wait for it rather than give up."""
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(FileLock(self.folder / _BRIEF_LOCK, is_singleton=True))
+            stack.callback(_remembered.reset, _remembered.set(remembered))
+            stack.enter_context(self.exclusive())
+            yield
+
+    def _has_no_brief_holder(self) -> bool:
+        """None, that is, but this thread."""
+        if is_free := _acquired(lock := FileLock(self.folder / _BRIEF_LOCK, is_singleton=True)):
+            lock.release()
+        return is_free
 
     def status(self) -> Status:
         """Progress, class counts, quality, and why the campaign waits or has finished."""

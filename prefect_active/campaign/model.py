@@ -1,4 +1,4 @@
-"""A campaign's features and model, which its cache keeps between rounds."""
+"""A campaign's model, which its cache keeps between rounds."""
 
 from typing import Any
 
@@ -6,23 +6,13 @@ from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.inventory import Hashes
 from prefect_active.hashing import digest
 from prefect_active.learning.answers import Labels
-from prefect_active.learning.embedding import Embedding, embed
+from prefect_active.learning.embedding import Embedding
 from prefect_active.models import trained
-from prefect_active.models.embedders.catalog import BUILT_IN, load_embedder, takes_a_matrix
-from prefect_active.models.embedders.store import Store
+from prefect_active.models.embedders.catalog import BUILT_IN, takes_a_matrix
 from prefect_active.models.heads.head import Head
 from prefect_active.pools.layout import FEATURES, having
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.readers.numbers import looks_numeric
-from prefect_active.selectors.linalg.shards import Runner
-
-
-def embed_pool(
-    campaign: Campaign, pool: Pool, hashes: Hashes, labels: Labels, runner: Runner
-) -> Embedding:
-    settings, store = campaign.settings, Store(campaign.folder / "cache", latest_only=True)
-    embedder = load_embedder(settings.embedder, pool, settings.folder)
-    return embed(embedder, pool, labels, settings.seed, store, hashes, runner)
 
 
 def train_and_save(

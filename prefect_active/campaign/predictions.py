@@ -11,6 +11,8 @@ from prefect_active.errors import InputError
 from prefect_active.learning.spelling import SKIP
 from prefect_active.selectors.arrays import Floats
 
+HEADER = ["id", "label", "confidence", "source"]
+
 
 @dataclass(frozen=True)
 class Predicted:
@@ -35,8 +37,9 @@ class Predicted:
         return zip(self.ids, self.labels, confidence, sources, strict=True)
 
 
-def label_pool(campaign: Campaign) -> Predicted:
-    current = CampaignRound(campaign)
+def label_pool(campaign: Campaign, current: CampaignRound | None = None) -> Predicted:
+    current = current or CampaignRound(campaign)
+    current.trusts_the_cache = False
     if not len(labels := current.answers.labels):
         raise InputError("There are no labels to learn from yet. Run a round and answer it.")
     embedding = current.embed(labels)

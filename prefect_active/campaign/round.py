@@ -2,11 +2,13 @@
 
 import json
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from prefect_active import progress
 from prefect_active.campaign import model, status
+from prefect_active.campaign.features import Features
 from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.ledger.answers import Standing
 from prefect_active.campaign.ledger.batches import Issued
@@ -18,7 +20,7 @@ from prefect_active.learning.estimates import errors
 from prefect_active.learning.round import Batch, Halt, Plan, Steps, choose, decide
 from prefect_active.learning.spelling import SKIP
 from prefect_active.models.heads.head import Head
-from prefect_active.selectors.arrays import spread_sample
+from prefect_active.selectors.arrays import Indices, spread_sample
 from prefect_active.selectors.linalg.shards import Runner, run_here
 from prefect_active.selectors.request import Selection
 
@@ -27,6 +29,8 @@ WATCHED_ITEMS = 2000  # their guesses are compared between rounds
 
 class CampaignRound(Steps):
     """It sees the pool and the answers as they stand when it is made."""
+
+    trusts_the_cache = True  # or else the embedder is loaded, to check a few stored features
 
     def __init__(self, campaign: Campaign, runner: Runner = run_here) -> None:
         self.campaign, self.ledger, self.kind = campaign, campaign.ledger, campaign.settings.kind
@@ -47,6 +51,7 @@ class CampaignRound(Steps):
             audit_drawn=sum(each.audit for each in self.ledger.issued()),
             are_complete=not pending,
         )
+        self.selected_before = len(self.answers.selected)
 
     def _labels(self, answers: list[Standing]) -> Labels:
         given = {each.row: each.label for each in answers if each.label != SKIP}
@@ -55,7 +60,7 @@ class CampaignRound(Steps):
     def run(self) -> tuple[str, str]:
         """Decide, and enter the decision in the ledger. Gives the state and its reason."""
         self.ledger.owes_mlflow = True
-        decision = decide(self.answers, self._plan(), self)
+        decision = decide(self.answers, self.plan(), self)
         if isinstance(decision, Halt):
             self.ledger.stopped = Stopped(self.key, decision.state, decision.reason)
             return decision.state, decision.reason
@@ -65,7 +70,7 @@ class CampaignRound(Steps):
         also = f", and {len(decision.audit)} for the audit" if len(decision.audit) else ""
         return "selected", f"Selected {len(decision.selection.indices)} items{also}."
 
-    def _plan(self) -> Plan:
+    def plan(self) -> Plan:
         settings, stop = self.campaign.settings, self.campaign.settings.stop
         limits = stop.model_dump(include={"cssp_error", "nystrom_error"}, exclude_none=True)
         stable = stopping.stable_for(stop.stable_rounds, stop.stable_share)
@@ -75,7 +80,12 @@ class CampaignRound(Steps):
 
     def embed(self, labels: Labels) -> Embedding:
         progress.say("Embedding the pool...")
-        return model.embed_pool(self.campaign, self.pool, self.hashes, labels, self.runner)
+        features = self.features()
+        stored = features.stored() if self.trusts_the_cache and self.runner is run_here else None
+        return stored or features.computed(features.load_embedder(), labels, self.runner)
+
+    def features(self) -> Features:
+        return Features(self.campaign.folder, self.campaign.settings, self.pool, self.hashes)
 
     def train(self, embedding: Embedding, labels: Labels) -> Head:
         progress.say(f"Training on {len(labels)} labels...")
@@ -115,20 +125,30 @@ class CampaignRound(Steps):
         return ledger.model_metrics()
 
     def _issue(self, batch: Batch) -> None:
-        """Enter the batch and its metrics in one transaction."""
         picked, embedding = batch.selection.indices, batch.embedding
-        rows, selected = np.append(picked, batch.audit), np.append(self.answers.selected, picked)
-        metrics = {"budget": float(len(selected))} | errors(embedding, selected)
-        guesses: list[tuple[str | None, float | None]] = [(None, None)] * len(rows)
-        if batch.head is not None:
-            values, confidence = self.kind.guess(embedding, batch.head, embedding.features[rows])
-            guesses = list(zip(self.kind.write(values), confidence.tolist(), strict=True))
+        rows, guesses = np.append(picked, batch.audit), None
+        if (head := batch.head) is not None:
+            features = embedding.features[rows]
+            values, confidence = self.kind.guess(embedding, head, features)
+            likely = map(json.dumps, self.kind.likely(embedding, head, features))
+            guesses = list(zip(self.kind.write(values), confidence.tolist(), likely, strict=True))
+        metrics = self.batch_errors(embedding, np.append(self.answers.selected, picked))
+        self.enter(rows, len(picked), metrics, guesses)
+
+    def batch_errors(self, embedding: Embedding, selected: Indices) -> dict[str, float]:
+        return errors(embedding, selected)
+
+    def enter(
+        self, rows: Indices, picked: int, metrics: dict[str, float], guesses: list[Any] | None
+    ) -> None:
+        """Enter the batch and its metrics in one transaction. Audit items follow the `picked`."""
+        guesses = guesses or [(None, None, None)] * len(rows)
         entries = zip(self.pool.ids_at(rows), self.pool.shown(rows), guesses, strict=True)
         with self.ledger.transaction():
-            number = self.ledger.rounds + 1
-            for at, (item, (shown, fields), guess) in enumerate(entries):
-                issued = Issued(None, item, number, at >= len(picked), shown, *guess)
-                self.ledger.issue(
-                    issued._replace(fields_json=json.dumps(fields) if fields else None)
-                )
-            self.ledger.report(len(selected), metrics)
+            number, budget = self.ledger.rounds + 1, self.selected_before + picked
+            for at, (item, (shown, fields), (guess, confidence, likely)) in enumerate(entries):
+                columns = json.dumps(fields) if fields else None
+                about = shown, guess, confidence, columns, likely
+                self.ledger.issue(Issued(None, item, number, at >= picked, *about))
+            self.ledger.report(budget, {"budget": float(budget)} | metrics)
+            self.ledger.stopped = None

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib.resources import files
 from string import Template
@@ -14,6 +15,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    PrivateAttr,
     model_validator,
 )
 
@@ -86,6 +88,7 @@ class Settings(SharedSettings, Columns):
     pool: str
     classes: Annotated[list[str], BeforeValidator(_as_words), AfterValidator(_usable_classes)]
     descriptions: dict[str, str] = Field({})
+    guidelines: str | None = None
     import_labels: bool = False
     strategy: StrategyName = "auto"
     seed: NonNegativeInt = 0
@@ -94,6 +97,7 @@ class Settings(SharedSettings, Columns):
     show_guess: bool = False
     stop: Stop = Stop()
     label_studio: LabelStudio | None = None
+    _former: dict[str, str] = PrivateAttr({})
 
     @model_validator(mode="after")
     def _describe_only_classes(self) -> Self:
@@ -104,7 +108,17 @@ class Settings(SharedSettings, Columns):
     @property
     def kind(self) -> SingleLabel:
         """The kind of answer."""
-        return SingleLabel(self.classes, self.descriptions)
+        return SingleLabel(self.classes, self.descriptions, self._former)
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """With today's name in the place of each former one, which answers may still use."""
+        classes = list(dict.fromkeys(names.get(name, name) for name in self.classes))
+        own_last = sorted(self.descriptions.items(), key=lambda pair: pair[0] not in names)
+        described = {names.get(name, name): text for name, text in own_last}
+        described = {name: described[name] for name in classes if name in described}
+        settings = self.model_copy(update={"classes": classes, "descriptions": described})
+        settings._former = dict(names)
+        return settings if names else self
 
     def layout(self) -> Layout:
         return replace(self.layout_for(self.embedder), classes=self.classes)

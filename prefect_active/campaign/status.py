@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from prefect_active.campaign.ledger import Ledger
 from prefect_active.campaign.settings import Settings
+from prefect_active.errors import InputError
 from prefect_active.learning.estimates import Estimate
 from prefect_active.learning.spelling import SKIP
 
 # The settings that format version 1 lacked.
 LATER = {"descriptions", "import_labels", "image_column", "ignore_column", "columns"}
-LATER |= {"format", "tabs", "header", "all_rows"}
+LATER |= {"format", "tabs", "header", "all_rows", "guidelines"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Status:
 
 def waiting_reason(ledger: Ledger, settings: Settings) -> str | None:
     """Why the next batch cannot be chosen yet. Items that left the pool are not waited for."""
-    answered, size = ledger.last_batch_progress()
+    answered, size = ledger.batch_progress(ledger.rounds)
     needed = math.ceil(round(settings.answered_share * size, 9))
     if answered >= needed:
         return None
@@ -84,6 +85,10 @@ def read_status(ledger: Ledger, settings: Settings) -> Status:
     counts = ledger.label_counts()
     skipped = counts.pop(SKIP, 0)
     state, reason = standing_outcome(ledger, settings) or ("ready", "The next round can run.")
+    try:
+        settings.kind.values(counts)
+    except InputError as unlisted:  # a round would refuse
+        state, reason = "waiting", str(unlisted)
     audit = ledger.audit_score
     return Status(
         items=ledger.pool.size,

@@ -1,20 +1,18 @@
 """Settings of format version 1, which left the reading of the pool to be guessed each time."""
 
-import re
 import zipfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
+from prefect_active.campaign import settings_file
 from prefect_active.campaign.configuration import FORMAT_VERSION
 from prefect_active.campaign.ledger.facts import PoolState
-from prefect_active.campaign.settings import Settings, as_yaml
+from prefect_active.campaign.settings import Settings
 from prefect_active.campaign.shared_settings import as_settings
 from prefect_active.errors import InputError
 from prefect_active.pools import sources
-from prefect_active.pools.files import read_text, replacing
+from prefect_active.pools.files import replacing
 from prefect_active.pools.layout import Layout
 from prefect_active.pools.readers.formats import TableReader, header_with, read_bytes
 from prefect_active.pools.readers.workbook import leading_tab, workbook_tabs
@@ -50,24 +48,10 @@ def _table_layout(path: Path, layout: Layout) -> Layout:
 
 
 def save(path: Path, before: Settings, after: Settings) -> None:
-    """Change only the values that differ, so that the user's comments stay."""
     with replacing(path.with_stem(f"{path.stem}-version-1")) as backup:
         backup.write(path.read_bytes())
     old, new = (each.model_dump(mode="json", exclude={"folder"}) for each in (before, after))
-    changes = {key: as_yaml(value) for key, value in new.items() if value != old[key]}
-    text = read_text(path)
-    root: Any = yaml.compose(text, yaml.SafeLoader)
-    for key, value in reversed(root.value):
-        if key.value in changes:
-            start, end = value.start_mark.index, value.end_mark.index
-            text = f"{text[:start]}{' ' * (start == end)}{changes.pop(key.value)}{text[end:]}"
-    added = "".join(f"{key}: {value}\n" for key, value in changes.items())
-    text = (
-        f"{text.rstrip()}\n\n# How the pool was read when this campaign began.\n{added}"
-        if added
-        else text
+    changed = {key for key, value in new.items() if value != old[key]}
+    settings_file.change(
+        path, after, changed, "# How the pool was read when this campaign began.\n"
     )
-    if root.flow_style or root.start_mark.column or re.search(r"(?m)^\.\.\.", text):
-        text = after.commented()  # nothing can be added at the end of such a file
-    with replacing(path) as file:
-        file.write(text.encode())

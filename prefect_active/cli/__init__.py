@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from prefect_active.cli import campaigns, experiments, selecting, starting
+from prefect_active.cli import campaigns, changing, experiments, selecting, starting
 from prefect_active.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -26,6 +26,7 @@ for _command in (
     campaigns.run_round,
     campaigns.serve,
     campaigns.label,
+    changing.classes,
     campaigns.import_labels,
     campaigns.status,
     campaigns.export,

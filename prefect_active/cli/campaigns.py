@@ -3,6 +3,7 @@
 import itertools
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,15 +11,16 @@ import typer
 
 from prefect_active import progress
 from prefect_active.campaign import Campaign
-from prefect_active.campaign.exports import Rows, with_pool_columns
+from prefect_active.campaign.exports import Rows, with_notes, with_pool_columns
 from prefect_active.cli import options
 from prefect_active.cli.options import Folder
 from prefect_active.cli.orchestration import quiet_prefect
 from prefect_active.cli.output import AsJson, print_json, print_table
 from prefect_active.labeling import import_labels as import_file
 from prefect_active.labeling import intake, sheets
-from prefect_active.labeling.spreadsheets import as_text, save_rows, write_rows
+from prefect_active.labeling.spreadsheets import protected, save_rows, write_rows
 from prefect_active.learning.estimates import Estimate
+from prefect_active.servers import LOOPBACK
 
 OutFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, ready for Excel.")]
 Raw = Annotated[bool, typer.Option("--raw", help="No apostrophe before = + - @; for programs.")]
@@ -61,11 +63,21 @@ def serve(
         flows.serve(folder, every=every, cron=cron, timezone=timezone)
 
 
-def label(folder: Folder, port: options.Port = None) -> None:
+def label(
+    folder: Folder,
+    port: options.Port = None,
+    name: Annotated[
+        list[str] | None, typer.Option(help="A link for this person. Repeatable.")
+    ] = None,
+    host: Annotated[
+        str, typer.Option(help="Listen here, for a proxy on another machine.")
+    ] = LOOPBACK,
+    public_url: Annotated[str | None, typer.Option(help="The address at your HTTPS proxy.")] = None,
+) -> None:
     """Serve the labelling page, and print its address."""
-    from prefect_active.labeling.page.server import serve_page
+    from prefect_active.labeling.page.serving import serve_page
 
-    serve_page(Campaign(folder), port, lambda address: print(address, flush=True))
+    serve_page(Campaign(folder), port, partial(print, flush=True), name or (), host, public_url)
 
 
 def import_labels(
@@ -126,6 +138,7 @@ def export(
     history: Annotated[
         bool, typer.Option("--history", help="Every answer, with source and time.")
     ] = False,
+    notes: Annotated[bool, typer.Option("--notes", help="Add the notes from the page.")] = False,
     raw: Raw = False,
     with_columns: WithColumns = False,
     as_json: AsJson = False,
@@ -136,6 +149,7 @@ def export(
     table: tuple[list[str], Rows] = ["id", "label"], campaign.labels().items()
     if history:
         table = [*table[0], "source", "time"], [[*each.values()] for each in campaign.history()]
+    table = with_notes(campaign, *table) if notes else table
     table = with_pool_columns(campaign, *table) if with_columns else table
     _emit("history" if history else "labels", *table, out, raw, as_json)
 
@@ -150,12 +164,13 @@ def predict(
     """Print a label and a confidence for every item, and log the model."""
     campaign = Campaign(folder)
     _mention_unread(campaign)
+    from prefect_active.campaign.predictions import HEADER
     from prefect_active.flows.predictions import predict as predict_pool
 
     found = predict_pool(campaign)
     if found.model_uri:
         progress.say(f"The model is in MLflow as {found.model_uri}")
-    table: tuple[list[str], Rows] = ["id", "label", "confidence", "source"], found.rows()
+    table: tuple[list[str], Rows] = HEADER, found.rows()
     table = with_pool_columns(campaign, *table) if with_columns else table
     _emit("predictions", *table, out, raw, as_json)
 
@@ -171,13 +186,11 @@ def _emit(
     if as_json and out is None:
         print_json({name: [dict(zip(header, row, strict=True)) for row in rows]})
         return
-    if not raw:
-        header = [*map(as_text, header)]
-        rows = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    lines = itertools.chain([header], rows) if raw else protected(header, rows)
     if out is None:
-        write_rows(sys.stdout, itertools.chain([header], rows))
+        write_rows(sys.stdout, lines)
         return
-    save_rows(options.writable(out), itertools.chain([header], rows))
+    save_rows(options.writable(out), lines)
     if as_json:
         print_json({"file": out})
     else:

@@ -1,17 +1,12 @@
 """What a flow run shows in Prefect's UI."""
 
 import re
-from collections import ChainMap
 from pathlib import Path
 from typing import Any
 
 from prefect.artifacts import create_table_artifact
 
-from prefect_active.campaign.folder import Campaign
-from prefect_active.labeling.intake import RoundResult
 from prefect_active.tracking.campaigns import Logged
-
-FIGURES = ("cssp_error", "nystrom_error", "accuracy", "batch_accuracy", "stable_share")
 
 
 def plain(text: str) -> str:
@@ -26,11 +21,9 @@ def way_to_mlflow(link: str | None, folder: Path) -> str:
     return f"To open it in MLflow, run `prefect-active ui` on {plain(str(folder))}"
 
 
-def publish_round(campaign: Campaign, result: RoundResult, logged: Logged | None) -> None:
-    now, row = campaign.status(), dict[str, Any](round=result.round, status=result.status)
-    row |= {"labeled": now.labeled, "pending": now.pending, "skipped": now.skipped}
-    latest = ChainMap(*(report.metrics for report in campaign.ledger.reports()[::-1]))
-    row |= {name: round(latest[name], 4) for name in FIGURES if name in latest}
-    way = way_to_mlflow(logged.link, campaign.folder) if logged else "It is not in MLflow yet."
-    description = f"{plain(campaign.folder.name)}: {plain(result.reason)} {way}"
-    create_table_artifact([row], "prefect-active-round", description)
+def publish_round(
+    folder: Path, figures: dict[str, Any], reason: str, logged: Logged | None
+) -> None:
+    way = way_to_mlflow(logged.link, folder) if logged else "It is not in MLflow yet."
+    description = f"{plain(folder.name)}: {plain(reason)} {way}"
+    create_table_artifact([figures], "prefect-active-round", description)

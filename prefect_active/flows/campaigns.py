@@ -12,17 +12,15 @@ from prefect_active import progress
 from prefect_active.campaign.folder import Campaign, RoundRunningError
 from prefect_active.campaign.round import CampaignRound
 from prefect_active.errors import InputError
-from prefect_active.flows import artifacts, cluster
+from prefect_active.flows import artifacts, cluster, recording
 from prefect_active.flows.policies import RETRIED, STEP
 from prefect_active.labeling import intake
 from prefect_active.labeling.intake import RoundResult
 from prefect_active.pools.shard_folders import dask_runner
 from prefect_active.selectors.linalg.shards import run_here
-from prefect_active.tracking.campaigns import log_campaign
 
 _collect = task(name="collect", **STEP)(intake.begin_round)
 _hand_out = task(name="label", **STEP)(intake.exchange_with_studio)
-_log = task(name="log", **STEP)(log_campaign)
 
 
 class _RoundOfTasks(CampaignRound):
@@ -39,10 +37,10 @@ def _run_name() -> str:
         campaign = Campaign(folder)
     except (InputError, OSError):  # the run itself says why
         return folder.name
-    return f"{campaign.folder.name} round {campaign.ledger.rounds + 1}"
+    return recording.run_name(campaign.folder, campaign.ledger.rounds + 1)
 
 
-@flow(name="prefect-active-round", flow_run_name=_run_name, persist_result=False)
+@flow(name=recording.ROUND_FLOW, flow_run_name=_run_name, persist_result=False)
 def run_round(folder: Path) -> RoundResult:
     """Take in the answers, retrain, select the next batch, hand it out, and log to MLflow.
 
@@ -51,6 +49,7 @@ def run_round(folder: Path) -> RoundResult:
     campaign = Campaign(folder)
     while progress.for_next_flow.buffer:
         progress.log.handle(progress.for_next_flow.buffer.pop(0))
+    recording.catch_up(campaign)
     try:
         with campaign.exclusive():
             result = _play(campaign)
@@ -60,13 +59,13 @@ def run_round(folder: Path) -> RoundResult:
     progress.log.info("Round %d: %s. %s", result.round, result.status, result.reason)
     if result.status != "selected" and flow_run.id:
         with get_client(sync_client=True) as client:
-            name = f"{campaign.folder.name} round {result.round} ({result.status})"
+            name = recording.run_name(campaign.folder, result.round, result.status)
             client.update_flow_run(flow_run.id, name=name)
     return result
 
 
 def _play(campaign: Campaign) -> RoundResult:
-    token = partial(_token, campaign)
+    token = partial(studio_token, campaign)
     with cluster.task_runner(campaign.settings.dask) as dask:
         runner = dask_runner(dask.client) if dask else run_here
         outcome, studio_is_down = _collect(campaign, token, runner)
@@ -75,12 +74,14 @@ def _play(campaign: Campaign) -> RoundResult:
         if not studio_is_down:
             _hand_out(campaign, token, collect=False)
     finally:
-        logged = _log(campaign, finished=result.status == "finished")
-    artifacts.publish_round(campaign, result, logged)
+        logged = recording.log_task(campaign, finished=result.status == "finished")
+    artifacts.publish_round(
+        campaign.folder, intake.figures(campaign, result), result.reason, logged
+    )
     return result
 
 
-def _token(campaign: Campaign) -> str:
+def studio_token(campaign: Campaign) -> str:
     section = campaign.settings.label_studio
     if section is None or section.token_block is None:
         return intake.studio_token()

@@ -2,9 +2,11 @@
 
 import contextlib
 import os
+from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
@@ -14,6 +16,7 @@ from prefect_active.labeling import sheets
 from prefect_active.selectors.linalg.shards import Runner, run_here
 
 TOKEN_VARIABLE = "LABEL_STUDIO_API_KEY"
+FIGURES = ("cssp_error", "nystrom_error", "accuracy", "batch_accuracy", "stable_share")
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,8 @@ def round_without_flow(campaign: Campaign) -> RoundResult | None:
     if campaign.settings.label_studio or campaign.settings.dask:
         return None
     outcome, _ = begin_round(campaign, studio_token)
-    return conclude(campaign, *outcome) if outcome and not campaign.ledger.owes_mlflow else None
+    is_owing = campaign.ledger.owes_mlflow or campaign.ledger.unrecorded()
+    return conclude(campaign, *outcome) if outcome and not is_owing else None
 
 
 def conclude(campaign: Campaign, status: str, reason: str) -> RoundResult:
@@ -64,6 +68,14 @@ def conclude(campaign: Campaign, status: str, reason: str) -> RoundResult:
     ledger, sheet = campaign.ledger, sheets.write_sheet(campaign)
     items = [each.id for each in ledger.batch(ledger.rounds) if status == "selected"]
     return RoundResult(ledger.rounds, status, items, sheet, len(ledger.pending()), reason)
+
+
+def figures(campaign: Campaign, result: RoundResult) -> dict[str, Any]:
+    """The counts and the latest metrics, for the round's record."""
+    now, row = campaign.status(), dict[str, Any](round=result.round, status=result.status)
+    row |= {"labeled": now.labeled, "pending": now.pending, "skipped": now.skipped}
+    latest = ChainMap(*(report.metrics for report in campaign.ledger.reports()[::-1]))
+    return row | {name: round(latest[name], 4) for name in FIGURES if name in latest}
 
 
 def studio_token() -> str:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -26,6 +26,13 @@ def as_text(cell: str) -> str:
 def as_id(item: str) -> str:
     """`as_text` for an id, which must also come back recognisable."""
     return f"'{item}" if _REWRITTEN.fullmatch(item) or day_and_month(item) else as_text(item)
+
+
+def protected(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    """The header and the rows, with no cell that a spreadsheet would run."""
+    yield [*map(as_text, header)]
+    for row in rows:
+        yield [as_text(cell) if isinstance(cell, str) else cell for cell in row]
 
 
 def write_rows(file: IO[str], rows: Iterable[Sequence[Any]], ending: str = "\n") -> None:

@@ -49,8 +49,11 @@ class Embedding:
 
     def of_phrases(self, phrases: tuple[str, ...]) -> Floats:
         if phrases not in self._phrases:
-            self._phrases[phrases] = self.embedder.embed(Pool(phrases))
+            self._phrases[phrases] = self.embed_phrases(phrases)
         return self._phrases[phrases]
+
+    def embed_phrases(self, phrases: tuple[str, ...]) -> Floats:
+        return self.embedder.embed(Pool(phrases))
 
     def predictions(self, head: Head, features: Any) -> Predictions:
         kernel_map = self.inputs(head.classes).kernel_map

@@ -15,19 +15,26 @@ if TYPE_CHECKING:  # commands that only parse answers must start quickly
     from prefect_active.learning.embedding import Embedding
     from prefect_active.models.heads.head import Head
 
+LIKELY_CLASSES = 5
+
 
 class SingleLabel:
     """As text, an answer is a class's name or "skip". As a value, it is the class's position."""
 
     def __init__(
-        self, classes: Sequence[str], descriptions: Mapping[str, str] | None = None
+        self,
+        classes: Sequence[str],
+        descriptions: Mapping[str, str] | None = None,
+        former: Mapping[str, str] | None = None,
     ) -> None:
         self.descriptions = descriptions or {}
+        self.former = {old: new for old, new in (former or {}).items() if new in classes}
         self.classes, self.choices = list(classes), [*classes, SKIP]
 
     @cached_property
     def _by_spelling(self) -> dict[str, str]:
-        return {form: name for name in self.choices for form in (loose(name), name)}
+        meant = self.former | {name: name for name in self.choices}
+        return {form: name for said, name in meant.items() for form in (loose(said), said)}
 
     def parse(self, written: str) -> str | None:
         """The answer that a person meant, as the ledger writes it."""
@@ -38,8 +45,9 @@ class SingleLabel:
     def _undated(self, written: str) -> str | None:
         """The class that a spreadsheet turned into this date, if only one can have been."""
         origins = dates_origins(written)
-        found = [name for name in self.classes if day_and_month(name) in origins] if origins else []
-        return found[0] if len(found) == 1 else None
+        names = [*self.classes, *self.former] if origins else []
+        found = {self.former.get(name, name) for name in names if day_and_month(name) in origins}
+        return found.pop() if len(found) == 1 else None
 
     def require(self, written: str, where: str) -> str:
         if (name := self.parse(written)) is None:
@@ -54,7 +62,7 @@ class SingleLabel:
         except KeyError as label:
             raise InputError(
                 f"Some items have the label {label}, which campaign.yaml no longer lists. "
-                "Put it back, or import other labels for those items."
+                "Put it back, or say what became of it with `prefect-active classes DIR rename`."
             ) from None
 
     def write(self, values: Indices) -> list[str]:
@@ -91,6 +99,12 @@ class SingleLabel:
             lambda block: np.column_stack([block.argmax(axis=1), block.max(axis=1)])
         )
         return best[:, 0].astype(np.int64), best[:, 1]
+
+    def likely(self, embedding: "Embedding", head: "Head", features: Any) -> list[list[str]]:
+        """Each item's likeliest few classes, to be offered first."""
+        chances = embedding.predictions(head, features)[:]
+        leaders = np.argsort(-chances, axis=1, kind="stable")[:, :LIKELY_CLASSES]
+        return [self.write(best[own[best] > 0]) for own, best in zip(chances, leaders, strict=True)]
 
     def doubt(self, embedding: "Embedding", head: "Head") -> Mapping[str, Any]:
         """What the model is unsure of, as arguments of `select`."""

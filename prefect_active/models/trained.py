@@ -1,9 +1,10 @@
 """A trained model on disk: its embedder and its head, as plain arrays and JSON."""
 
 import json
+import zipfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -60,7 +61,18 @@ def save(
     if embedder.learns_from_pool or embedder.learns_from_labels:
         arrays |= {_EMBEDDER + key: value for key, value in embedder.state().items()}
     with replacing(make_folder(folder) / FILE) as file:
-        np.savez_compressed(file, **arrays)
+        _write_arrays(file, arrays)
+
+
+def _write_arrays(file: IO[bytes], arrays: dict[str, Any]) -> None:
+    """As `numpy.savez`. Only trees are compressed: weights take seconds, and barely shrink."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            is_tree = name.startswith(_BLEND)
+            entry.compress_type = zipfile.ZIP_DEFLATED if is_tree else zipfile.ZIP_STORED
+            with archive.open(entry, "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
 def _read(folder: Path) -> tuple[Description, dict[str, Any]]:

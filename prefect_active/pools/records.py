@@ -14,6 +14,7 @@ from prefect_active.selectors.arrays import Floats
 Fields = list[tuple[str, str]]  # pairs of a column's name and a value
 SHOWN_NUMBERS = 8  # of a vector
 MOST_FIELDS = 1000
+HIDDEN_ROLES = ("id", "label", "image", "ignored")
 
 
 def sound(text: str) -> str:
@@ -69,9 +70,9 @@ class Cells:
 
     def fields(self, row: int) -> Fields:
         """What people see. Never the label, which would sway them."""
-        hidden, found = ("id", "label", "image", "ignored"), []
+        found = []
         for at, name in enumerate(self.table.names):
-            if self.roles[name] not in hidden:
+            if self.roles[name] not in HIDDEN_ROLES:
                 value = self.table.columns[at][row]
                 is_vector = isinstance(value, np.ndarray)
                 found.append(

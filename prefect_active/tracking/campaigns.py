@@ -5,6 +5,7 @@ import traceback
 from dataclasses import dataclass
 from typing import Any
 
+from filelock import FileLock
 from mlflow.entities import RunTag
 
 from prefect_active import progress
@@ -35,7 +36,10 @@ def log_campaign(
 ) -> Logged | None:
     """Bring the run up to date. A model whose predictions were `delivered` is kept for longer."""
     try:
-        return _log(campaign, finished, delivered)
+        with FileLock(
+            campaign.folder / ".mlflow.lock"
+        ):  # the page's rounds are logged beside others
+            return _log(campaign, finished, delivered)
     except Exception as error:  # nothing that goes wrong here may cost a round
         campaign.ledger.owes_mlflow = True
         cause = connection.first_line(error)
@@ -63,7 +67,8 @@ def _log(campaign: Campaign, finished: bool, delivered: bool) -> Logged:
         ledger.logged[run_id] = {"report": reports[-1].number}
     model_uri = log_model(tracker, run_id, ledger.campaign_id, campaign.model_folder, delivered)
     tracker.client.update_run(run_id, "FINISHED" if finished else "RUNNING")
-    ledger.owes_mlflow = False
+    with ledger.transaction():
+        ledger.owes_mlflow = bool(ledger.reports(after=ledger.logged[run_id]["report"]))
     return Logged(run_id, tracker.link(f"/{run_id}"), model_uri)
 
 

@@ -1,5 +1,7 @@
 """A campaign's models in MLflow. Each is logged once and never changes; old ones are deleted."""
 
+import contextlib
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,15 @@ def log_model(
     tracker: Tracker, run_id: str, campaign: str, folder: Path, delivered: bool
 ) -> str | None:
     """Log the model in `folder` unless MLflow has it already, and give its URI."""
+    with tempfile.TemporaryDirectory() as copy:
+        with contextlib.suppress(FileNotFoundError):  # the page's worker may replace it at any time
+            shutil.copy(folder / trained.FILE, copy)
+        return _log_copy(tracker, run_id, campaign, Path(copy), delivered)
+
+
+def _log_copy(
+    tracker: Tracker, run_id: str, campaign: str, folder: Path, delivered: bool
+) -> str | None:
     described = trained.description(folder)
     if described is None:
         return None

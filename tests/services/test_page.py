@@ -5,22 +5,40 @@ import subprocess
 
 import pytest
 from playwright.sync_api import expect
-from users import COMMAND, digit_images, issue_batch, write_csv
+from users import (
+    COMMAND,
+    digit_images,
+    issue_batch,
+    read_csv,
+    table_campaign,
+    truth,
+    wait_for,
+    write_csv,
+)
 
 from prefect_active.campaign import Campaign
+from prefect_active.labeling import add_labels
 
 pytestmark = pytest.mark.services
 
 
 @contextlib.contextmanager
-def page_server(campaign):
-    with subprocess.Popen(
-        [*COMMAND, "label", campaign.folder], stdout=subprocess.PIPE, text=True
-    ) as process:
+def page_server(campaign, *options):
+    command = [*COMMAND, "label", campaign.folder, *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
-            yield process.stdout.readline().strip()
+            yield process.stdout.readline().split()[-1]
         finally:
             process.kill()
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context() as context:
+        page, errors = context.new_page(), []
+        page.on("pageerror", errors.append)
+        yield page
+    assert not errors
 
 
 def on_screen(page):
@@ -37,20 +55,15 @@ def press(page, key):
 
 
 def test_a_newcomer_labels_by_keyboard_through_a_restart(
-    browser, tmp_path, prefect_server, with_mlflow
+    page, tmp_path, prefect_server, with_mlflow
 ):
     digits = digit_images(tmp_path / "images", 60)
     campaign = Campaign.create(
         with_mlflow(tmp_path / "campaign"), tmp_path / "images", list("0123456789"), batch_size=6
     )
-    page, errors = browser.new_context().new_page(), []
-    page.on("pageerror", errors.append)
     saving = page.locator("#saving")
     with page_server(campaign) as address:
         page.goto(address)
-        expect(page.locator("#next")).to_be_visible()
-        page.keyboard.press("Enter")
-        expect(page.locator("#pause-title")).to_have_text("Choosing the next batch")
         expect(page.locator("#work")).to_be_visible(timeout=120_000)
         first = press(page, "s")
         page.keyboard.press("Backspace")
@@ -59,7 +72,7 @@ def test_a_newcomer_labels_by_keyboard_through_a_restart(
         assert [answer["label"] for answer in campaign.history()] == ["skip", "", digits[first]]
         page.reload()
         expect(page.locator("#batch")).to_have_text("Round 1 · 1 of 6")
-        page.wait_for_load_state("networkidle")
+        page.wait_for_timeout(500)  # for the next pictures
     offline = press(page, digits[on_screen(page)])
     expect(page.locator("#trouble")).to_contain_text("1 answer is kept in this browser")
     expect(saving).to_have_text("Not saved")
@@ -70,18 +83,16 @@ def test_a_newcomer_labels_by_keyboard_through_a_restart(
         for done in range(2, 6):
             expect(page.locator("#batch")).to_have_text(f"Round 1 · {done} of 6")
             press(page, digits[on_screen(page)])
-        expect(page.locator("#pause-title")).to_have_text("Batch done")
+        expect(page.locator("#batch")).to_have_text("Round 2 · 0 of 6", timeout=120_000)
+        expect(page.locator("#total")).to_have_text("6 labels")
         assert len(campaign.labels()) == 6
         assert campaign.labels().items() <= digits.items()
         page.locator("#history button").last.press("Enter")
         assert press(page, "s") == first
         expect(page.locator("#total")).to_have_text("5 labels, 1 skipped")
-        page.keyboard.press("Enter")
-        expect(page.locator("#batch")).to_have_text("Round 2 · 0 of 6", timeout=120_000)
-    assert not errors
 
 
-def test_two_people_search_many_classes_and_markup_stays_text(browser, tmp_path):
+def test_two_people_search_many_classes_and_markup_stays_text(browser, tmp_path, prefect_server):
     classes = [f"<b>topic_{number}</b>" for number in range(77)]
     rows = [[f"<i>{row}", f"<img src=x onerror=alert({row})> words {row}"] for row in range(20)]
     pool = write_csv(tmp_path / "pool.csv", [["id", "text"], *rows])
@@ -95,8 +106,7 @@ def test_two_people_search_many_classes_and_markup_stays_text(browser, tmp_path)
             expect(page.locator("#item")).to_contain_text("<img src=x")
             items.append(page.locator("#item-id").inner_text())
         for page in pages:
-            page.keyboard.type("topic 4")
-            page.keyboard.press("ArrowDown")
+            page.keyboard.type("tpoic 14")
             page.keyboard.press("Enter")
             expect(page.locator("#saving")).to_have_text("✓ Saved")
             expect(page.locator("#history")).to_contain_text("<b>topic_14</b>")
@@ -104,3 +114,88 @@ def test_two_people_search_many_classes_and_markup_stays_text(browser, tmp_path)
             assert page.locator("html").evaluate("html => html.scrollWidth <= innerWidth")
     assert campaign.labels() == {items[0]: classes[14], items[1]: classes[14]}
     assert items[0] != items[1]
+
+
+def test_a_picture_never_stays_under_the_next_id(page, tmp_path, prefect_server):
+    digit_images(tmp_path / "images", 12)
+    issue_batch(campaign := Campaign.create(tmp_path / "campaign", tmp_path / "images", ["a", "b"]))
+    first, second = (each.id for each in campaign.ledger.pending()[:2])
+    held = []
+    page.route(f"**/api/image?id={second}*", lambda route: held.append(route))
+    with page_server(campaign) as address:
+        page.goto(address)
+        expect(page.locator("#work")).to_be_visible()
+        press(page, "1")
+        expect(page.locator("#item-id")).to_have_text(second)
+        assert page.locator("#item img").count() == 0
+        page.keyboard.press("2")
+        held[0].continue_()
+        assert on_screen(page) == second
+        expect(page.locator("#saving")).to_have_text("✓ Saved")
+    assert campaign.labels() == {first: "a"}
+
+
+def test_later_notes_and_classes_by_keyboard(page, tmp_path, prefect_server, with_mlflow):
+    with_mlflow(tmp_path / "campaign")
+    issue_batch(campaign := table_campaign(tmp_path, guidelines="<b>Mind</b> the gap"))
+    first, second, third = (each.id for each in campaign.ledger.pending()[:3])
+    keys = page.keyboard
+    with page_server(campaign, "--name", "night shift") as address:
+        page.goto(address)
+        expect(page.locator("#item-id")).to_have_text(first)
+        keys.press("?")
+        expect(page.locator("#guidelines")).to_have_text("<b>Mind</b> the gap")
+        keys.press("1")  # no answer through a dialog
+        keys.press("Escape")
+        keys.press("n")
+        keys.type("1 odd <i>\n")
+        expect(page.locator("#item-note")).to_have_text("1 odd <i>")
+        keys.press("l")
+        expect(page.locator("#item-id")).to_have_text(second)
+        keys.type("+sea lion\n")
+        expect(page.locator("#item-id")).to_have_text(third)
+        expect(page.locator("#history")).to_contain_text("night shift")
+        keys.type("csea")
+        expect(page.locator("#class-list .examples")).to_contain_text(" · ", timeout=60_000)
+        for key in ("Tab", "Tab", "Enter"):
+            keys.press(key)
+        keys.type("cat")
+        expect(page.locator("#class-list form")).to_contain_text("Its 1 label will become “cat”")
+        keys.press("Enter")
+        expect(page.locator("#class-list > li")).to_have_count(3)
+        keys.press("Escape")
+        keys.press("2")
+        page.locator("#open-downloads").press("Enter")
+        with page.expect_download() as download:
+            keys.press("Enter")
+        rows = [[second, "cat", ""], [third, "dog", ""], [first, "", "1 odd <i>"]]
+        assert read_csv(download.value.path())[1:] == rows
+        with page.expect_download(timeout=60_000) as download:
+            page.get_by_role("button", name="Predictions").press("Enter")
+        assert len(read_csv(download.value.path())) == 61
+
+
+def test_the_grid_labels_many_with_one_undo(page, tmp_path, prefect_server, with_mlflow):
+    with_mlflow(tmp_path / "campaign")
+    campaign = table_campaign(tmp_path, audit_size=5)
+    add_labels(campaign, known := {item: truth(item) for item in ("000", "001", "002")})
+    issue_batch(campaign)
+    cats = {f"{row:03d}" for row in range(3, 60, 3)} - campaign.ledger.audit_ids()
+    with page_server(campaign) as address:
+        page.goto(address)
+        expect(page.locator("#work")).to_be_visible()
+        page.keyboard.press("g")
+        expect(page.locator(".tile")).to_have_count(len(cats), timeout=60_000)
+        expect(page.locator(".tile").first).to_be_focused()
+        for key in ("Space", "Shift+ArrowRight", "Shift+ArrowRight", "2"):
+            page.keyboard.press(key)
+        wait_for(lambda: list(campaign.labels().values()).count("dog") == 4)
+        for key in ("a", "Enter"):
+            page.keyboard.press(key)
+        expect(page.locator(".tile b")).to_have_text(["cat"] * len(cats))
+        wait_for(lambda: campaign.labels() == known | dict.fromkeys(cats, "cat"))
+        page.keyboard.press("Backspace")
+        page.keyboard.press("Backspace")
+        wait_for(lambda: campaign.labels() == known)
+        page.keyboard.press("m")
+        expect(page.locator("#found")).to_contain_text("55 items")

@@ -3,8 +3,13 @@
 import contextlib
 import subprocess
 import sys
+import uuid
 
 import httpx
+from fastapi.testclient import TestClient
+
+from prefect_active.labeling.page.runner import Runner
+from prefect_active.labeling.page.server import make_app
 
 
 @contextlib.contextmanager
@@ -19,3 +24,19 @@ def page(folder, *options):
                 yield client
         finally:
             process.terminate()
+
+
+def app_client(campaign, runner=None, access="secret", token="secret"):
+    """The routes in this process. Unless a runner is launched, there is no worker."""
+    app = make_app(campaign.folder, access, runner or Runner(campaign.folder))
+    return TestClient(app, "http://127.0.0.1:1234", headers={"Authorization": f"Bearer {token}"})
+
+
+def claim(client, holder="tab", **more):
+    return client.post("/api/claim", json={"holder": holder, **more}).json()["items"]
+
+
+def post(client, route, status=200, **body):
+    reply = client.post(f"/api/{route}", json={"holder": "tab", "receipt": uuid.uuid4().hex} | body)
+    assert reply.status_code == status, reply.text
+    return reply.json()

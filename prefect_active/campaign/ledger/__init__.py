@@ -7,11 +7,12 @@ from prefect_active.campaign.ledger.answers import AnswerTable
 from prefect_active.campaign.ledger.batches import BatchTable
 from prefect_active.campaign.ledger.facts import Fact, Facts, PoolState, Stopped
 from prefect_active.campaign.ledger.items import ItemTable
+from prefect_active.campaign.ledger.reports import ReportTable
 
 LEDGER_FILE = "ledger.sqlite"
 
 
-class Ledger(ItemTable, AnswerTable, BatchTable):
+class Ledger(ItemTable, AnswerTable, BatchTable, ReportTable):
     campaign_id = Fact[str]("campaign")
     pool = Fact[PoolState]("pool", record=PoolState)  # None only while the campaign is created
     relative_pool_paths = Fact[dict[str, str]]("pool_from_folder", "{}")  # by the path as written

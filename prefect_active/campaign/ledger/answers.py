@@ -1,10 +1,12 @@
 """The answers, which are only ever appended, and what each source last said."""
 
 import time
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from prefect_active.campaign.ledger.database import AMONG, Database
+from prefect_active.campaign.ledger.database import AMONG
+from prefect_active.campaign.ledger.renames import RenameTable
 
 WITHDRAWN = ""  # the label of an answer that takes the last one back
 
@@ -26,13 +28,17 @@ class Standing(NamedTuple):
     audit: bool
 
 
-class AnswerTable(Database):
+class AnswerTable(RenameTable):
     @property
     def last_answer(self) -> int:
         return self._value("SELECT COALESCE(MAX(number), 0) FROM answers")
 
     def history(self, ids: Iterable[str] | None = None) -> list[Answer]:
-        return [*map(Answer._make, self._whole_rows("answers", ids, "number"))]
+        return self._answers(self._whole_rows("answers", ids, "number"))
+
+    def _answers(self, rows: list[Any]) -> list[Answer]:
+        today = self.renamer()
+        return [Answer(number, item, today(label), *rest) for number, item, label, *rest in rows]
 
     def latest(self, ids: Iterable[str]) -> dict[str, str]:
         """The last answer to each of these items that has one."""
@@ -41,16 +47,40 @@ class AnswerTable(Database):
     def standing(self) -> list[Standing]:
         joined = "standing JOIN items USING (id) LEFT JOIN issued USING (id) ORDER BY number"
         found = self._rows(f"SELECT id, label, row, COALESCE(audit, 0) FROM {joined}")
-        return [*map(Standing._make, found)]
+        today = self.renamer()
+        return [Standing(item, today(label), *rest) for item, label, *rest in found]
 
     def newest_standing(self, before: int, count: int) -> list[Answer]:
         last = "SELECT MAX(number) FROM answers WHERE id = given.id"
         query = f"SELECT * FROM answers AS given WHERE number < ? AND number = ({last}) "
         query += "AND label != '' ORDER BY number DESC LIMIT ?"
-        return [*map(Answer._make, self._rows(query, before, count))]
+        return self._answers(self._rows(query, before, count))
+
+    def answered_as(self, labels: Collection[str]) -> list[str]:
+        """The items whose standing answer is one of these, newest first."""
+        stored = [*labels, *(old for old, new in self.renames().items() if new in labels)]
+        query = f"SELECT id FROM standing WHERE label {AMONG} ORDER BY number DESC"
+        return [item for (item,) in self._rows(query, stored)]
 
     def label_counts(self) -> dict[str, int]:
-        return dict(self._rows("SELECT label, COUNT(*) FROM standing GROUP BY label"))
+        counts, today = Counter[str](), self.renamer()
+        for label, count in self._rows("SELECT label, COUNT(*) FROM standing GROUP BY label"):
+            counts[today(label)] += count
+        return dict(counts)
+
+    def recent_times(self, source: str, count: int) -> list[float]:
+        """When those of the last answers were given whose source starts like this."""
+        last = "SELECT source, time FROM answers ORDER BY number DESC LIMIT ?"
+        return [when for given, when in self._rows(last, count) if given.startswith(source)]
+
+    def notes(self, ids: Iterable[str] | None = None) -> dict[str, str]:
+        return dict(self._whole_rows("notes", ids, "id"))
+
+    def write_notes(self, notes: Mapping[str, str]) -> None:
+        """An empty one removes the item's note."""
+        with self.transaction():
+            self._write_many("REPLACE INTO notes VALUES (?, ?)", notes.items())
+            self._rows("DELETE FROM notes WHERE note = ''")
 
     def forwarded(self, ids: Iterable[str] | None = None) -> dict[str, str]:
         """The present ids of files that have moved, by their former ones."""
@@ -83,7 +113,8 @@ class AnswerTable(Database):
 
     def last_said(self, origin: str, ids: Iterable[str]) -> dict[str, str]:
         query = f"SELECT id, label FROM seen WHERE origin = ? AND id {AMONG}"
-        return dict(self._rows(query, origin, list(ids)))
+        today = self.renamer()
+        return {item: today(label) for item, label in self._rows(query, origin, list(ids))}
 
     def changes(self, origin: str, answers: Mapping[str, str]) -> dict[str, str]:
         """The answers that `origin` did not give when it was last read. Remembers them."""

@@ -1,11 +1,12 @@
-"""The items that were issued, who holds them on the page, and each round's metrics."""
+"""The items that were issued, and who holds them on the page."""
 
 import json
 import time
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from prefect_active.campaign.ledger.database import AMONG, Database
+from prefect_active.campaign.ledger.database import AMONG
+from prefect_active.campaign.ledger.renames import RenameTable
 
 
 class Issued(NamedTuple):
@@ -17,27 +18,35 @@ class Issued(NamedTuple):
     guess: str | None
     confidence: float | None
     fields_json: str | None = None
+    likely_json: str | None = None
+    due: float | None = None  # when it returns, if it was put off for later
 
     @property
     def fields(self) -> list[tuple[str, str]]:
         """The item by column, if it is a row of several."""
         return [(name, value) for name, value in json.loads(self.fields_json or "[]")]
 
-
-class Report(NamedTuple):
-    number: int
-    step: int
-    time: float
-    metrics: dict[str, float]
+    @property
+    def is_put_off(self) -> bool:
+        return self.due is not None and self.due > time.time()
 
 
-class BatchTable(Database):
+class Claim(NamedTuple):
+    holder: str
+    active: float  # when the holder last did something
+
+
+class BatchTable(RenameTable):
     @property
     def rounds(self) -> int:
         return self._value("SELECT COALESCE(MAX(round), 0) FROM issued")
 
     def issue(self, item: Issued) -> None:
-        self._rows("INSERT INTO issued VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *item)
+        self._rows(f"INSERT INTO issued VALUES ({', '.join('?' * len(item))})", *item)
+
+    def _issued(self, rows: list[Any]) -> list[Issued]:
+        today, found = self.renamer(), map(Issued._make, rows)
+        return [each._replace(guess=today(each.guess)) if each.guess else each for each in found]
 
     def reissue(self, moved: Mapping[str, str]) -> None:
         """Let the new ids take the old ones' places, unless they have places of their own."""
@@ -49,39 +58,37 @@ class BatchTable(Database):
             self.issue(each._replace(id=moved[each.id], shown=shown))
 
     def issued(self, ids: Iterable[str] | None = None) -> list[Issued]:
-        return [*map(Issued._make, self._whole_rows("issued", ids, "position"))]
+        return self._issued(self._whole_rows("issued", ids, "position"))
 
     def batch(self, number: int) -> list[Issued]:
         query = "SELECT * FROM issued WHERE round = ? ORDER BY position"
-        return [*map(Issued._make, self._rows(query, number))]
+        return self._issued(self._rows(query, number))
 
     def pending(self, ids: Iterable[str] | None = None) -> list[Issued]:
         """Issued, unanswered, and still in the pool."""
-        return [*map(Issued._make, self._whole_rows("pending", ids, "position"))]
+        return self._issued(self._whole_rows("pending", ids, "position"))
 
-    def last_batch_progress(self) -> tuple[int, int]:
+    def audit_ids(self) -> set[str]:
+        return {item for (item,) in self._rows("SELECT id FROM issued WHERE audit")}
+
+    def batch_progress(self, number: int) -> tuple[int, int]:
         """How many of its items are done with, and how many it has."""
-        size = self._value("SELECT COUNT(*) FROM issued WHERE round = ?", number := self.rounds)
+        size = self._value("SELECT COUNT(*) FROM issued WHERE round = ?", number)
         return size - self._value("SELECT COUNT(*) FROM pending WHERE round = ?", number), size
 
-    def holders(self, released_by: str | None) -> dict[str, str]:
-        """Who holds each item, once the lapsed claims and those of one holder are dropped."""
-        self._rows("DELETE FROM claims WHERE until < ? OR holder = ?", time.time(), released_by)
-        return dict(self._rows("SELECT id, holder FROM claims"))
+    def put_off(self, item: str, seconds: float | None) -> None:
+        """With None, it is due again."""
+        due = None if seconds is None else time.time() + seconds
+        self._rows("UPDATE issued SET due = ? WHERE id = ?", due, item)
 
-    def hold(self, ids: Iterable[str], holder: str, seconds: float) -> None:
-        rows = ((item, holder, time.time() + seconds) for item in ids)
-        self._write_many("REPLACE INTO claims VALUES (?, ?, ?)", rows)
+    def claims(self) -> dict[str, Claim]:
+        found = self._rows("SELECT id, holder, active FROM claims WHERE until >= ?", time.time())
+        return {item: Claim(*claim) for item, *claim in found}
 
-    def report(self, step: int, metrics: Mapping[str, float]) -> None:
-        """Keep metrics until MLflow has them."""
-        values = step, time.time(), json.dumps(metrics)
-        self._rows("INSERT INTO reports VALUES (NULL, ?, ?, ?)", *values)
+    def release(self, holder: str | None) -> None:
+        """Drop the lapsed claims, and those of one holder."""
+        self._rows("DELETE FROM claims WHERE until < ? OR holder = ?", time.time(), holder)
 
-    def reports(self, after: int = 0) -> list[Report]:
-        found = self._rows("SELECT * FROM reports WHERE number > ? ORDER BY number", after)
-        return [Report(number, step, when, json.loads(text)) for number, step, when, text in found]
-
-    def model_metrics(self) -> list[dict[str, float]]:
-        """Of each model so far. The other reports are of batches."""
-        return [report.metrics for report in self.reports() if "labeled" in report.metrics]
+    def hold(self, ids: Iterable[str], claim: Claim, seconds: float) -> None:
+        rows = ((item, claim.holder, time.time() + seconds, claim.active) for item in ids)
+        self._write_many("REPLACE INTO claims VALUES (?, ?, ?, ?)", rows)

@@ -13,6 +13,13 @@ from prefect_active.pools.files import replacing
 
 def _to_version_2(connection: sqlite3.Connection) -> None:
     connection.execute("ALTER TABLE issued ADD fields TEXT")  # JSON: pairs of a column and a value
+    connection.execute("ALTER TABLE issued ADD likely TEXT")  # JSON: the likeliest classes
+    connection.execute("ALTER TABLE issued ADD due REAL")  # when an item put off for later returns
+    connection.execute("ALTER TABLE claims ADD active REAL NOT NULL DEFAULT 0")
+    connection.execute("CREATE TABLE notes (id TEXT PRIMARY KEY, note TEXT NOT NULL)")
+    # Answers keep the name that they were given with, and are read through this.
+    connection.execute("CREATE TABLE renames (old TEXT PRIMARY KEY, new TEXT NOT NULL)")
+    connection.execute("CREATE TABLE unrecorded (number INTEGER PRIMARY KEY, round TEXT NOT NULL)")
     # Answers to a file's former name, from a sheet or a task that is still out, go to its new one.
     connection.execute("CREATE TABLE moves (id TEXT PRIMARY KEY, new TEXT NOT NULL) WITHOUT ROWID")
 

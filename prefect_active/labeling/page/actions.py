@@ -1,82 +1,170 @@
 """What the page reads from the ledger and writes to it."""
 
+import json
+import time
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.ledger import Ledger
 from prefect_active.campaign.ledger.answers import WITHDRAWN
-from prefect_active.campaign.ledger.batches import Issued
+from prefect_active.campaign.ledger.batches import Claim, Issued
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.labeling import sheets
+from prefect_active.labeling.page.pace import HELD_ITEMS, IDLE_SECONDS, is_halted
 
-HELD_ITEMS = 3
 HOLD_SECONDS = 90
+LATER_SECONDS = 600
 HISTORY_PAGE = 50
+GUESS_IN_SIGHT = " with guess"  # ends the source of an answer from the grid
 
 
 class RefusedAnswerError(InputError):
     """Sending this answer again would not help. After any other error the page keeps it."""
 
 
-def _item(campaign: Campaign, item: str, issued: Issued | None) -> dict[str, Any]:
-    guess = None
-    # A guess would bias the audit, whose point is to be unbiased.
-    if issued and campaign.settings.show_guess and issued.guess is not None and not issued.audit:
-        guess = {"label": issued.guess, "confidence": issued.confidence}
-    text, fields = (issued.shown, issued.fields) if issued else ("", [])
-    return {"id": item, "text": text, "fields": fields, "guess": guess}
+def _items(campaign: Campaign, ids: list[str]) -> list[dict[str, Any]]:
+    ledger, today = campaign.ledger, campaign.ledger.renamer()
+    issued, notes = {each.id: each for each in ledger.issued(ids)}, ledger.notes(ids)
+
+    def described(item: str) -> dict[str, Any]:
+        found: dict[str, Any] = {
+            "id": item,
+            "text": "",
+            "fields": [],
+            "guess": None,
+            "note": notes.get(item, ""),
+        }
+        if (each := issued.get(item)) is None:
+            return found
+        # A guess would bias the audit, whose point is to be unbiased.
+        if campaign.settings.show_guess and each.guess is not None and not each.audit:
+            likely = [*map(today, json.loads(each.likely_json or "[]"))]
+            found["guess"] = {"label": each.guess, "confidence": each.confidence, "likely": likely}
+        return found | {"text": each.shown, "fields": each.fields, "round": each.round}
+
+    return [*map(described, ids)]
 
 
-def claim(campaign: Campaign, holder: str, release: bool = False) -> dict[str, Any]:
-    """Reserve the next few items for one browser tab, and give the batch's progress."""
+def claim(
+    campaign: Campaign, holder: str, release: bool = False, idle: float = 0, showing: str = ""
+) -> dict[str, Any]:
+    """Reserve the next few items for one browser tab, which has been `idle` for some seconds."""
     ledger = campaign.ledger
     with ledger.transaction():
-        holders, waiting = ledger.holders(holder if release else None), ledger.pending()
-        own = [each for each in waiting if holders.get(each.id) == holder]
-        free = [each for each in waiting if each.id not in holders]
-        held = [] if release else (own + free)[: max(HELD_ITEMS, len(own))]
-        ledger.hold((each.id for each in held), holder, HOLD_SECONDS)
-        number, (done, size) = ledger.rounds, ledger.last_batch_progress()
-    items = [_item(campaign, each.id, each) for each in held]
-    return {"items": items, "pending": len(waiting), "round": number, "size": size, "done": done}
+        ledger.release(holder if release else None)
+        waiting = ledger.pending()
+        held = [] if release else _next_items(campaign, waiting, holder)
+        ledger.hold((each.id for each in held), Claim(holder, time.time() - idle), HOLD_SECONDS)
+        last = ledger.rounds
+        rounds = {
+            number: ledger.batch_progress(number)
+            for number in {last, *(each.round for each in held)}
+        }
+    return {
+        "items": _items(campaign, [each.id for each in held]),
+        "pending": len(waiting),
+        "round": last,
+        "done": rounds[last][0],
+        "size": rounds[last][1],
+        "rounds": rounds,
+        "still_open": any(each.id == showing for each in waiting),
+    }
 
 
-def answer(campaign: Campaign, item: str, label: str, holder: str, receipt: str) -> None:
+def _next_items(campaign: Campaign, waiting: list[Issued], holder: str) -> list[Issued]:
+    claims, now = campaign.ledger.claims(), time.time()
+    others = {item: each for item, each in claims.items() if each.holder != holder}
+    due = [each for each in waiting if not each.is_put_off]
+    own = [each for each in due if each.id in claims and each.id not in others]
+    if ready := own + [each for each in due if each.id not in claims]:
+        return ready[: max(HELD_ITEMS, len(own))]
+    # From the end, because a colleague's first item is on their screen.
+    if idle := [each for each in due if now - others[each.id].active > IDLE_SECONDS]:
+        return idle[-1:]
+    put_off = [each for each in waiting if each.is_put_off and each.id not in others]
+    return sorted(put_off, key=lambda each: each.due or 0)[:1] if is_halted(campaign) else []
+
+
+def answer(
+    campaign: Campaign, item: str, label: str, holder: str, receipt: str, person: str = ""
+) -> None:
     """Record one answer. Sending the same `receipt` again changes nothing."""
+    with campaign.ledger.transaction():
+        if _record(campaign, {item: label}, receipt, f"page:{person or holder}"):
+            campaign.ledger.hold([item], Claim(holder, time.time()), HOLD_SECONDS)
+
+
+def answer_in_grid(campaign: Campaign, labels: Mapping[str, str], who: str, receipt: str) -> None:
+    """Record them all or none."""
+    with campaign.ledger.transaction():
+        # One can have been drawn for the audit since the grid showed it.
+        audit = campaign.ledger.audit_ids()
+        allowed = {item: label for item, label in labels.items() if item not in audit}
+        _record(campaign, allowed, receipt, f"grid:{who}{GUESS_IN_SIGHT}")
+    if refused := sorted(labels.keys() & audit):
+        raise RefusedAnswerError(
+            f"{refused[0]!r} is an audit item, which is answered one by one. Any others are saved."
+        )
+
+
+def _record(campaign: Campaign, labels: Mapping[str, str], receipt: str, source: str) -> bool:
     ledger, kind = campaign.ledger, campaign.settings.kind
-    if label not in (*kind.choices, WITHDRAWN):
+    labels = {item: kind.former.get(label, label) for item, label in labels.items()}
+    for label in set(labels.values()) - {*kind.choices, WITHDRAWN}:
         raise RefusedAnswerError(str(unknown_name("class", label, kind.classes)))
-    with ledger.transaction():
-        if not ledger.items([item]):
-            raise RefusedAnswerError(f"The pool has no item with the id {item!r}.")
-        if ledger.last_said("page", [receipt]):
-            return
-        if label == WITHDRAWN and not ledger.issued([item]):
-            raise RefusedAnswerError("An imported answer can be corrected, but not taken back.")
-        ledger.changes("page", {receipt: label})
-        sheets.record(campaign, {item: label}, f"page:{holder}")
-        ledger.hold([item], holder, HOLD_SECONDS)
+    _require_items(ledger, set(labels))
+    if ledger.last_said("page", [receipt]):
+        return False
+    withdrawn = {item for item, label in labels.items() if label == WITHDRAWN}
+    withdrawn -= {each.id for each in ledger.issued(withdrawn)}
+    sources = {each.id: each.source for each in ledger.history(withdrawn)}
+    if not all(source.startswith(("page:", "grid:")) for source in sources.values()):
+        raise RefusedAnswerError("An imported answer can be corrected, but not taken back.")
+    ledger.changes("page", {receipt: source})
+    sheets.record(campaign, labels, source)
+    return True
+
+
+def _require_items(ledger: Ledger, ids: set[str]) -> None:
+    for item in ids - {each.id for each in ledger.items(ids)}:
+        raise RefusedAnswerError(f"The pool has no item with the id {item!r}.")
+
+
+def put_off(campaign: Campaign, item: str, holder: str, later: bool) -> None:
+    """The item stays pending, and returns after a while, or when nothing else is left."""
+    with campaign.ledger.transaction():
+        _require_items(campaign.ledger, {item})
+        campaign.ledger.put_off(item, LATER_SECONDS if later else None)
+        campaign.ledger.hold([item], Claim(holder, time.time()), -1 if later else HOLD_SECONDS)
+
+
+def write_note(campaign: Campaign, item: str, note: str) -> None:
+    _require_items(campaign.ledger, {item})
+    campaign.ledger.write_notes({campaign.ledger.forwarded([item]).get(item, item): note.strip()})
 
 
 def history(campaign: Campaign, before: int | None) -> list[dict[str, Any]]:
     """Standing answers, newest first."""
     answers = campaign.ledger.newest_standing(before or 2**62, HISTORY_PAGE)
-    issued = {each.id: each for each in campaign.ledger.issued(each.id for each in answers)}
     return [
-        {"number": each.number, "label": each.label}
-        | {"item": _item(campaign, each.id, issued.get(each.id))}
-        for each in answers
+        {"number": each.number, "label": each.label, "source": each.source, "item": item}
+        for each, item in zip(answers, _items(campaign, [each.id for each in answers]), strict=True)
     ]
 
 
 def overview(campaign: Campaign) -> dict[str, Any]:
     """The status, and the learning curve: from the audit if there is one."""
-    models = campaign.ledger.model_metrics()
+    models, settings = campaign.ledger.model_metrics(), campaign.settings
     metric = "accuracy" if any("accuracy" in metrics for metrics in models) else "batch_accuracy"
     return asdict(campaign.status()) | {
         "name": campaign.folder.name,
         "kind": campaign.ledger.pool.kind,
-        "choices": campaign.settings.classes,
+        "choices": settings.classes,
+        "descriptions": settings.descriptions,
+        "guidelines": settings.guidelines,
+        "halted": is_halted(campaign),
         "audited": metric == "accuracy",
         "curve": [[metrics["labeled"], metrics[metric]] for metrics in models if metric in metrics],
     }

@@ -1,136 +1,166 @@
-"""The page's routes, and serving them on loopback."""
+"""The page's routes."""
 
 import contextlib
-import json
 import mimetypes
-import os
-import secrets
-import socket
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-import uvicorn
-from fastapi import Depends, FastAPI, Query, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import BaseModel, Field
 
-from prefect_active import progress, servers
+from prefect_active.campaign import classes
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
-from prefect_active.labeling.page import actions
+from prefect_active.labeling.page import actions, bodies
+from prefect_active.labeling.page.access import Access
 from prefect_active.labeling.page.guard import Guard
 from prefect_active.labeling.page.runner import Runner
 from prefect_active.labeling.previews import preview
-from prefect_active.pools.files import cache_folder, make_folder
 
 IMAGE_SIDE = 1400
+BROWSING_SECONDS = 120  # the first phrase loads the embedder
 # On Windows these come from the registry, where other programs leave types that browsers refuse.
 MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}
 MEDIA_TYPES[".svg"] = "image/svg+xml"
-Name = Annotated[str, Field(pattern=r"^[\w-]{1,64}$")]
+SAVED = {"saved": True}
+
+api = APIRouter(prefix="/api")
 
 
-class Claim(BaseModel):
-    holder: Name
-    release: bool = False
+def _opened(request: Request) -> Iterator[Campaign]:
+    # Afresh for each request: the settings may have been edited, and threads differ.
+    campaign = Campaign(request.app.state.folder)
+    with contextlib.closing(campaign.ledger):
+        yield campaign
 
 
-class Answer(BaseModel):
-    id: str
-    label: str
-    holder: Name
-    receipt: Name
+async def _runner(request: Request) -> Runner:
+    return request.app.state.runner
 
 
-def make_app(folder: Path, token: str, runner: Runner) -> Guard:
-    app = FastAPI(openapi_url=None)
+async def _person(request: Request) -> str:
+    return request.scope["user"]
 
-    def opened() -> Iterator[Campaign]:
-        # Afresh for each request: the settings may have been edited, and threads differ.
-        campaign = Campaign(folder)
-        with contextlib.closing(campaign.ledger):
-            yield campaign
 
-    current = Depends(opened)
+Current = Annotated[Campaign, Depends(_opened)]
+Worker = Annotated[Runner, Depends(_runner)]
+Person = Annotated[str, Depends(_person)]
 
-    @app.exception_handler(InputError)
-    def refuse(request: Request, error: InputError) -> Response:
-        is_final = isinstance(error, actions.RefusedAnswerError)
-        return JSONResponse({"detail": str(error)}, 409 if is_final else 400)
 
-    @app.exception_handler(OSError)
-    def fail(request: Request, error: OSError) -> Response:
-        return JSONResponse({"detail": str(error)}, 503)
+@api.get("/overview")
+def overview(campaign: Current, runner: Worker, person: Person) -> Any:
+    return actions.overview(campaign) | {"runner": runner.state(), "person": person}
 
-    @app.get("/api/overview")
-    def overview(campaign: Campaign = current) -> Any:
-        return actions.overview(campaign) | {"runner": runner.state()}
 
-    @app.post("/api/claim")
-    def claim(body: Claim, campaign: Campaign = current) -> Any:
-        return actions.claim(campaign, body.holder, body.release)
+@api.post("/claim")
+def claim(body: bodies.Claim, campaign: Current, runner: Worker) -> Any:
+    claimed = actions.claim(campaign, **body.model_dump())
+    if not body.release:
+        runner.notice()
+    return claimed
 
-    @app.post("/api/answer")
-    def answer(body: Answer, campaign: Campaign = current) -> Any:
-        actions.answer(campaign, body.id, body.label, body.holder, body.receipt)
-        return {"saved": True}
 
-    @app.get("/api/history")
-    def history(
-        before: Annotated[int | None, Query(ge=1, lt=2**62)] = None, campaign: Campaign = current
-    ) -> Any:
-        return actions.history(campaign, before)
+@api.post("/answer")
+def answer(body: bodies.Answer, campaign: Current, runner: Worker, person: Person) -> Any:
+    actions.answer(campaign, body.id, body.label, body.holder, body.receipt, person)
+    runner.notice()
+    return SAVED
 
-    @app.get("/api/image")
-    def image(
-        id: str,
-        side: Annotated[int, Query(ge=16, le=IMAGE_SIDE)] = IMAGE_SIDE,
-        campaign: Campaign = current,
-    ) -> Response:
-        data, kind = preview(campaign, id, side)
-        return Response(data, media_type=kind)
 
-    @app.post("/api/round")
-    def start_round() -> Any:
-        runner.start()
-        return runner.state()
+@api.post("/answers")
+def answer_in_grid(body: bodies.Answers, campaign: Current, person: Person) -> Any:
+    actions.answer_in_grid(campaign, body.labels, person or body.holder, body.receipt)
+    return SAVED
 
+
+@api.post("/later")
+def put_off(body: bodies.Later, campaign: Current) -> Any:
+    actions.put_off(campaign, body.id, body.holder, body.later)
+    return SAVED
+
+
+@api.post("/note")
+def write_note(body: bodies.Note, campaign: Current) -> Any:
+    actions.write_note(campaign, body.id, body.note)
+    return SAVED
+
+
+@api.post("/classes")
+def change_classes(body: bodies.ClassChange, campaign: Current) -> Any:
+    match body.action:
+        case "add":
+            classes.add_class(campaign, body.name, description=body.to)
+        case "describe":
+            classes.describe_class(campaign, body.name, body.to)
+        case "rename":
+            classes.rename_class(campaign, body.name, body.to)
+        case "merge":
+            classes.merge_classes(campaign, [body.name], body.to)
+    return SAVED
+
+
+@api.post("/browse")
+def browse(body: bodies.Browse, runner: Worker) -> Any:
+    return runner.ask("browse", BROWSING_SECONDS, **body.model_dump())
+
+
+@api.get("/history")
+def history(
+    campaign: Current, runner: Worker, before: Annotated[int | None, Query(ge=1, lt=2**62)] = None
+) -> Any:
+    answers = actions.history(campaign, before)
+    # The ledger has the text of issued items only.
+    if unissued := {
+        each["item"]["id"]: each["item"] for each in answers if "round" not in each["item"]
+    }:
+        with contextlib.suppress(OSError, InputError):
+            for item, shown in runner.ask("show", 1, ids=list(unissued)).items():
+                unissued[item] |= shown
+    return answers
+
+
+@api.get("/image")
+def image(
+    id: str, campaign: Current, side: Annotated[int, Query(ge=16, le=IMAGE_SIDE)] = IMAGE_SIDE
+) -> Response:
+    data, kind = preview(campaign, id, side)
+    return Response(data, media_type=kind)
+
+
+@api.get("/download/{what}")
+def download(what: Literal["labels", "predictions"], campaign: Current, runner: Worker) -> Response:
+    from prefect_active.labeling.page import downloads
+
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, f"{what}.csv")
+        if what == "labels":
+            downloads.write_labels(campaign, path)
+        else:
+            runner.ask("predictions", None, path=str(path))
+        return Response(path.read_bytes(), media_type="text/csv")
+
+
+@api.post("/round")
+def start_round(runner: Worker) -> Any:
+    runner.start()
+    return runner.state()
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    is_final = isinstance(error, actions.RefusedAnswerError)
+    status = 409 if is_final else 400 if isinstance(error, InputError) else 503
+    return JSONResponse({"detail": str(error)}, status)
+
+
+def make_app(folder: Path, access: Access | str, runner: Runner) -> Guard:
+    """`access` may be just a token."""
+    app = FastAPI(openapi_url=None, exception_handlers={InputError: _refuse, OSError: _refuse})
+    app.state.folder, app.state.runner = folder, runner
+    app.include_router(api)
     for suffix, media_type in MEDIA_TYPES.items():
         mimetypes.add_type(media_type, suffix)
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("assets"), html=True))
-    return Guard(app, token)
-
-
-def _address(campaign: Campaign, port: int | None) -> tuple[int, str]:
-    """The port and token of the last time, so that an open page finds a restarted server.
-
-    They are kept for this user alone, outside the campaign, which may be shared.
-    """
-    path = make_folder(cache_folder() / "pages-1") / f"{campaign.ledger.campaign_id}.json"
-    try:
-        last_port, token = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        last_port, token = 0, secrets.token_urlsafe(24)
-    port = servers.free_port(port or last_port, required=port is not None)
-    with open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        json.dump([port, token], file)
-    return port, token
-
-
-def serve_page(campaign: Campaign, port: int | None, announce: Callable[[str], None]) -> None:
-    """Serve until interrupted. `announce` gets the address once it accepts connections."""
-    campaign.status()  # refuses faulty settings now
-    port, token = _address(campaign, port)
-    runner = Runner(campaign.folder)
-    app = make_app(campaign.folder, token, runner)
-    config = uvicorn.Config(app, log_level="warning", ws="none", timeout_graceful_shutdown=5)
-    with socket.create_server((servers.LOOPBACK, port)) as listener:
-        # In the fragment, which browsers never send, so the token reaches no log.
-        announce(f"http://{servers.LOOPBACK}:{port}/#token={token}")
-        progress.say("Open that address in a browser. Press Ctrl+C to stop.")
-        try:
-            uvicorn.Server(config).run([listener])
-        finally:
-            runner.stop()
+    return Guard(app, Access(access) if isinstance(access, str) else access)

@@ -1,6 +1,7 @@
 """Finding, creating and setting up the Label Studio project that belongs to a campaign."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
@@ -84,7 +85,7 @@ class Project:
         values["model_version"] = MODEL_VERSION
         return self.client.request("POST", "/api/projects/", values | self._setup())
 
-    def _setup(self) -> dict[str, Any]:
+    def _setup(self, used: Sequence[str] = ()) -> dict[str, Any]:
         view, field = ElementTree.Element("View"), data_field(self.campaign)
         shape = {"maxWidth": "480px", "width": "100%", "zoom": "true"} if field == "image" else {}
         ElementTree.SubElement(view, field.title(), shape, name="item", value=f"${field}")
@@ -99,11 +100,14 @@ class Project:
                     f"Label Studio would read the $ in the class {name!r} as a variable."
                 )
             ElementTree.SubElement(choices, "Choice", value=name)
+        # Label Studio refuses a set-up that lacks a choice which some annotation has.
+        for name in self.campaign.settings.kind.former.keys() & set(used):
+            ElementTree.SubElement(choices, "Choice", value=name, style="display: none")
         config, shows = ElementTree.tostring(view, "unicode"), self.campaign.settings.show_guess
         return {"label_config": config, "show_collab_predictions": shows}
 
     def _configure(self, project: dict[str, Any]) -> None:
-        """Mark the project, set up a blank one, and give our own set-up the classes added since."""
+        """Mark the project, set up a blank one, and give our own set-up today's classes."""
         description, config = _description(project), project.get("parsed_label_config") or {}
         is_marked = self._mark in description
         is_users = self._mark + KEEPS_SETUP in description if is_marked else bool(config)
@@ -111,14 +115,23 @@ class Project:
         if not is_marked:
             changes["description"] = f"{description}\n{self._mark}{KEEPS_SETUP * is_users}".strip()
         control = config.get("label", {})
-        has_classes = set(self.campaign.settings.classes) <= set(control.get("labels", []))
+        kind, offered = self.campaign.settings.kind, control.get("labels", [])
+        if is_users:  # a former name there still gives the right answers
+            has_classes = set(kind.classes) <= {kind.former.get(name, name) for name in offered}
+        else:
+            shown = {
+                name
+                for name in offered
+                if "style" not in control.get("labels_attrs", {}).get(name, {})
+            }
+            has_classes = set(kind.classes) <= shown and not shown & kind.former.keys()
         if not has_classes or control.get("to_name") != ["item"]:
             if is_users:
                 raise InputError(
                     f"Label Studio's project {project['id']} needs this labelling set-up, or none: "
                     + self._setup()["label_config"][:2000]
                 )
-            changes |= self._setup()
+            changes |= self._setup(offered)
         if changes:
             self.client.request("PATCH", f"/api/projects/{project['id']}/", changes)
 

@@ -11,6 +11,8 @@ import torch
 from prefect_active.errors import InputError
 from prefect_active.models.embedders.embedder import Embedder
 
+SOURCE_SUFFIXES = (".py", ".pt", ".pth", ".ckpt", ".safetensors", ".onnx", ".npy", ".npz")
+
 
 class Custom(Embedder):
     """A function or torch module from a batch to its features, or a factory that returns one."""
@@ -23,6 +25,12 @@ class Custom(Embedder):
         self.side = getattr(self.network, "side", self.side)
         if isinstance(self.network, torch.nn.Module):
             self.network = self.network.to(self.device).eval()
+
+    def sources(self) -> list[Path]:
+        """Its module, and the code and weights beside that."""
+        file = getattr(sys.modules.get(self.name.partition(":")[0]), "__file__", None)
+        beside = Path(file).absolute().parent.iterdir() if file else ()
+        return [path for path in beside if path.suffix in SOURCE_SUFFIXES]
 
     def forward(self, batch: Any) -> Any:
         return self.network(batch)

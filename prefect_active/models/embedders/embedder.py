@@ -73,6 +73,11 @@ class Embedder(ABC):
         """A hash of the name, the preparation and the weights."""
         return digest((self.name + self.preparation).encode(), *self.state().values()).hex()
 
+    def sources(self) -> list[Path]:
+        """The user's own files and folders that the features depend on."""
+        local = (self.folder or Path()) / Path(self.name.replace("\\", "/")).expanduser()
+        return [local] if local.is_dir() and local.name != self.name else []
+
     def prepare_as_in_version_1(self) -> None:  # noqa: B027 (most embedders have not changed)
         """Give the features that a logged model of format version 1 was trained on."""
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from prefect_active.selectors.arrays import Floats
 MOST_PIECES = 16  # of a long text; what lies beyond is not read
 RESERVED_TOKENS = 8  # in each piece, for special tokens, a prefix, and a word that was cut
 LONGEST_TOKEN = 20  # characters, generously
+_TOKENIZING = threading.Lock()  # a tokenizer refuses a second thread
 
 
 class HubTexts(Embedder):
@@ -67,9 +69,10 @@ class HubTexts(Embedder):
         return [text[begin:end] for begin, end in itertools.pairwise(cuts)]
 
     def forward(self, batch: list[str]) -> Any:
-        pieces = [*map(self._pieces, batch)]
-        texts = [self._prefix + piece for each in pieces for piece in each]
-        features = self.network.encode(texts, batch_size=64, show_progress_bar=False)
+        with _TOKENIZING:
+            pieces = [*map(self._pieces, batch)]
+            texts = [self._prefix + piece for each in pieces for piece in each]
+            features = self.network.encode(texts, batch_size=64, show_progress_bar=False)
         starts = np.cumsum([*map(len, pieces)])[:-1]
         return np.array([*map(_mean_direction, np.split(features, starts))])
 

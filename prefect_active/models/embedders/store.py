@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 from numpy.typing import NDArray
 
 from prefect_active.hashing import digest
 from prefect_active.models.embedders.embedder import Embedder
 from prefect_active.pools.files import make_folder, replacing
 from prefect_active.pools.pool import Pool
-from prefect_active.selectors.arrays import NO_ROWS, Floats, row_blocks
+from prefect_active.selectors.arrays import NO_ROWS, Floats, Indices, row_blocks
 
 FORMAT_FOLDER = "embeddings-1"
 CHECKED_ITEMS = 4
@@ -37,8 +37,7 @@ class Store:
 
         With `latest_only` it learns once, so that a change in the pool leaves other features valid.
         """
-        key = b"" if self.latest_only else contents.tobytes()
-        path = self.folder / f"{_name(embedder.name + embedder.preparation, seed, key)}.fit.npz"
+        path = self.fit_path(embedder, seed, contents)
         with FileLock(f"{path}.lock"):
             try:
                 with np.load(path, allow_pickle=False) as state:
@@ -50,12 +49,44 @@ class Store:
                 np.savez(file, **arrays)
             return trained
 
+    def fit_path(self, embedder: Embedder, seed: int, contents: NDArray[np.uint64]) -> Path:
+        key = b"" if self.latest_only else contents.tobytes()
+        return self.folder / f"{_name(embedder.name + embedder.preparation, seed, key)}.fit.npz"
+
     def features(self, embedder: Embedder, pool: Pool, contents: NDArray[np.uint64]) -> Floats:
         """The pool's features, memory-mapped. Only items not seen before are embedded."""
-        form = getattr(pool.items, "levels", None) or getattr(pool.items, "shape", ())[1:]
-        model = _name(embedder.identity(), form)
+        return self._features(_model_name(embedder, pool), embedder, pool, contents)
+
+    def extended(
+        self,
+        embedder: Embedder,
+        pool: Pool,
+        contents: NDArray[np.uint64],
+        wanted: Indices,
+        count: int,
+    ) -> tuple[Indices, Floats]:
+        """The rows that are stored once `count` more of those `wanted` are, and their features."""
+        model = _model_name(embedder, pool)
+        with self._lock(model):
+            is_kept = np.zeros(len(pool), bool)
+            for path in self._earlier(model)[-1:]:
+                with contextlib.suppress(OSError, ValueError, EOFError):
+                    is_kept = np.isin(contents, np.load(path.with_suffix(".items.npy")))
+            is_kept[wanted[~is_kept[wanted]][:count]] = True
+            rows = np.flatnonzero(is_kept)
+            return rows, self._features(model, embedder, pool.take(rows), contents[rows])
+
+    def _lock(self, model: str) -> BaseFileLock:
+        return FileLock(self.folder / f"{model}.lock", is_singleton=True)
+
+    def _earlier(self, model: str) -> list[Path]:
+        return sorted(self.folder.glob(f"{model}-{'?' * 24}.npy"), key=os.path.getmtime)
+
+    def _features(
+        self, model: str, embedder: Embedder, pool: Pool, contents: NDArray[np.uint64]
+    ) -> Floats:
         path = self.folder / f"{model}-{_name(contents.tobytes())}.npy"
-        with FileLock(self.folder / f"{model}.lock"):
+        with self._lock(model):
             # Nothing is mapped after this call: Windows neither replaces nor deletes such a file.
             if partial := self._write_if_missing(model, path, embedder, pool, contents):
                 partial.replace(path)
@@ -63,7 +94,7 @@ class Store:
                 with contextlib.suppress(PermissionError):  # another reader's; it goes next time
                     if not other.name.startswith(path.stem):
                         other.unlink()
-        return np.load(path, mmap_mode="r")
+            return np.load(path, mmap_mode="r")
 
     def _write_if_missing(
         self, model: str, path: Path, embedder: Embedder, pool: Pool, contents: NDArray[np.uint64]
@@ -71,8 +102,7 @@ class Store:
         known = self._known(path, embedder, pool, contents)
         if known is not None and len(known[0]) == len(pool):
             return None
-        earlier = sorted(self.folder.glob(f"{model}-{'?' * 24}.npy"), key=os.path.getmtime)
-        if known is None and earlier:
+        if known is None and (earlier := self._earlier(model)):
             known = self._known(earlier[-1], embedder, pool, contents)
         return self._write(path, embedder, pool, contents, known)
 
@@ -141,6 +171,11 @@ def _agrees(embedder: Embedder, fresh: Floats, stored: Floats) -> bool:
     return fresh.shape == stored.shape and np.allclose(
         fresh, stored, 0, embedder.tolerance * abs(fresh).max()
     )
+
+
+def _model_name(embedder: Embedder, pool: Pool) -> str:
+    form = getattr(pool.items, "levels", None) or getattr(pool.items, "shape", ())[1:]
+    return _name(embedder.identity(), form)
 
 
 def _name(*parts: Any) -> str:

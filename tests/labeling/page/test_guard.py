@@ -1,13 +1,13 @@
 import mimetypes
 
 import pytest
-from fastapi.testclient import TestClient
+from page_client import app_client, claim, post
 from users import CLASSES, digit_images, edit_settings, issue_batch
 
 from prefect_active.campaign import Campaign
+from prefect_active.errors import InputError
 from prefect_active.labeling import add_labels
-from prefect_active.labeling.page.runner import Runner
-from prefect_active.labeling.page.server import make_app
+from prefect_active.labeling.page.access import Access
 
 
 @pytest.fixture
@@ -22,12 +22,7 @@ def campaign(tmp_path):
 
 @pytest.fixture
 def client(campaign):
-    app = make_app(campaign.folder, "secret", Runner(campaign.folder))
-    return TestClient(app, "http://127.0.0.1:1234", headers={"Authorization": "Bearer secret"})
-
-
-def claim(client, holder):
-    return client.post("/api/claim", json={"holder": holder}).json()["items"]
+    return app_client(campaign)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +77,60 @@ def test_the_guess_is_sent_only_when_asked_for(client, campaign):
 
 def test_the_script_has_its_media_type_whatever_the_system_says(campaign):
     mimetypes.add_type("text/plain", ".js")  # as some programs leave Windows's registry
-    app = make_app(campaign.folder, "secret", Runner(campaign.folder))
-    reply = TestClient(app, "http://127.0.0.1:1234").get("/page.js")
+    reply = app_client(campaign, token="").get("/page.js")
     assert reply.headers["content-type"].startswith("text/javascript")
+
+
+def test_each_person_has_a_token_and_the_history_names_them(campaign):
+    access = Access("secret", ["first", "Zweite Ö"])
+    for name, token in access.tokens.items():
+        client = app_client(campaign, access=access, token=token)
+        post(client, "answer", id=claim(client)[0]["id"], label="cat")
+        assert client.get("/api/overview").json()["person"] == name
+    assert [each["source"] for each in campaign.history()[2:]] == ["page:first", "page:Zweite Ö"]
+    for withdrawn in ("secret", access.tokens["Zweite Ö"]):
+        client = app_client(campaign, access=Access("secret", ["first"]), token=withdrawn)
+        assert client.get("/api/overview").status_code == 401
+
+
+@pytest.mark.parametrize("prefix", ["", "/pets"])
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Host": "label.example", "Origin": "https://label.example"}, 200),
+        ({"Origin": "https://label.example"}, 200),
+        ({"Host": "label.example", "Authorization": ""}, 401),
+        ({"Host": "label.example", "Origin": "http://label.example"}, 403),
+        ({"Host": "label.example", "Origin": "https://other.example"}, 403),
+        ({"Host": "other.example", "Origin": "https://label.example"}, 403),
+        ({"Host": ""}, 403),
+    ],
+)
+def test_the_checks_hold_behind_a_proxy(prefix, headers, status, campaign):
+    access = Access("secret", host="0.0.0.0", public_url="https://Label.example:443/pets/")
+    reply = app_client(campaign, access=access).get(f"{prefix}/api/overview", headers=headers)
+    assert reply.status_code == status
+
+
+def test_what_is_exposed_is_said():
+    assert Access("secret").exposure(80) == []
+    proxied = " ".join(Access("secret", public_url="https://label.example").exposure(80))
+    assert "can read every item" in proxied
+    assert "plain HTTP" not in proxied
+    direct = " ".join(Access("secret", host="192.0.2.1").exposure(80))
+    assert "Port 80 is open on 192.0.2.1" in direct
+    assert "Without HTTPS" in direct
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"host": "0.0.0.0"}, "give --public-url"),
+        ({"public_url": "label.example"}, "takes an address"),
+        ({"names": ["one", "one"]}, "given twice"),
+        ({"names": ["a\nb"]}, "1 to 64 characters"),
+    ],
+)
+def test_faulty_options_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        Access("secret", **options)

@@ -2,9 +2,15 @@
 
 const token = new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
 const PREFIX = `answer-1:${token.slice(0, 8)}:`;
+const LARGEST_BODY = 50000; // bytes, below the server's limit
+const PATIENT = /^(browse|download)/;
+
+// crypto.randomUUID exists only on HTTPS and on loopback.
+const randomName = (bytes) =>
+  [...crypto.getRandomValues(new Uint8Array(bytes))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
 
 // One name for each open page, so that a duplicated tab is given other items.
-export const holder = crypto.randomUUID().slice(0, 8);
+export const holder = randomName(4);
 
 export class Refusal extends Error {
   constructor(status, message) {
@@ -13,19 +19,21 @@ export class Refusal extends Error {
   }
 }
 
+export const explained = (error) => (error instanceof Refusal ? error.message : "The server cannot be reached.");
+
 export async function call(path, body, keepalive = false) {
   const reply = await fetch(`api/${path}`, {
     method: body ? "POST" : "GET",
     headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
     body: body && JSON.stringify(body),
-    signal: AbortSignal.timeout(20000),
+    signal: PATIENT.test(path) ? undefined : AbortSignal.timeout(20000),
     keepalive,
   });
   if (!reply.ok) {
     const detail = (await reply.json().catch(() => ({}))).detail;
-    throw new Refusal(reply.status, typeof detail === "string" ? detail : reply.statusText);
+    throw new Refusal(reply.status, typeof detail === "string" ? detail : `The server replied with status ${reply.status}.`);
   }
-  return reply.headers.get("Content-Type").startsWith("image/") ? reply.blob() : reply.json();
+  return reply.headers.get("Content-Type").includes("json") ? reply.json() : reply.blob();
 }
 
 const images = new Map();
@@ -46,22 +54,34 @@ export function imageAddress(id, side = 1400) {
   return images.get(key);
 }
 
-// A storage key for each answer, so that two tabs cannot write over each other's.
+// A storage key for each entry, so that two tabs cannot write over each other's.
 export const unsent = Object.keys(localStorage)
   .filter((key) => key.startsWith(PREFIX))
   .map((key) => JSON.parse(localStorage.getItem(key)))
   .sort((first, second) => first.order - second.order);
 
-export function enqueue(id, label) {
+export function enqueue(route, fields) {
   const order = Math.max(Date.now(), (unsent.at(-1)?.order ?? 0) + 1);
-  const answer = { id, label, holder, order, receipt: crypto.randomUUID() };
-  unsent.push(answer);
-  localStorage.setItem(PREFIX + answer.receipt, JSON.stringify(answer));
+  const entry = { ...fields, route, holder, order, receipt: randomName(16) };
+  unsent.push(entry);
+  localStorage.setItem(PREFIX + entry.receipt, JSON.stringify(entry));
+}
+
+// Pairs of an id and a label, in as few requests as fit.
+export function enqueueMany(pairs) {
+  const parts = [[]];
+  let size = 0;
+  for (const pair of pairs) {
+    const bytes = new TextEncoder().encode(JSON.stringify(pair)).length;
+    if (size && size + bytes > LARGEST_BODY) [size, parts[parts.length]] = [0, []];
+    parts.at(-1).push(pair);
+    size += bytes;
+  }
+  for (const part of parts) enqueue("answers", { labels: Object.fromEntries(part) });
 }
 
 export async function sendOldest() {
-  const answer = unsent[0];
-  await call("answer", answer);
+  await call(unsent[0].route ?? "answer", unsent[0]);
   forgetOldest();
 }
 

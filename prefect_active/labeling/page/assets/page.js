@@ -1,247 +1,239 @@
-// The labelling loop: show an item, take a key, queue the answer, keep in step with the server.
+// The labelling loop: show an item or the grid, take a key, queue the answer.
 
-import { call, enqueue, forgetOldest, holder, imageAddress, Refusal, sendOldest, unsent } from "./api.js";
+import { call, enqueue, enqueueMany, explained, unsent } from "./api.js";
 import { Choices } from "./choices.js";
-import { byId, fieldList, make, showCounts, showCurve, showHistory } from "./panels.js";
+import { openClasses, openDownloads, openGuidelines, openNote } from "./dialogs.js";
+import { byId, percent } from "./dom.js";
+import { Grid } from "./grid.js";
+import { isVisible, prefetch, showItem } from "./item.js";
+import { showCounts, showCurve, showHistory, showPause } from "./panels.js";
+import { Session } from "./session.js";
 
-const HISTORY_PAGE = 50;
-const choices = new Choices(give);
-const undoable = []; // {item, before}: the label that each answer replaced, or ""
-let overview = null;
-let batch = null;
-let queue = []; // the items reserved for this page; the first is on screen
+const REACTION = 700; // milliseconds in which a key was still meant for the item before
+const session = new Session(draw, drawPanels);
+const choices = new Choices(give, addAndGive);
+const grid = new Grid(draw, () => session.settled());
+const undoable = []; // a function for each step
 let correcting = null; // {item, label}: a past answer on screen instead
-let onScreen = null;
-let visible = false; // no answer counts before its item can be seen
-let history = [];
-let changes = 0;
-let problem = "";
-let rejected = "";
+let inGrid = false;
+let offeredFor = null;
 
-const hasImages = () => overview.kind === "images";
+const current = () => correcting?.item ?? session.queue[0];
+const leave = (ids) => (session.queue = session.queue.filter((item) => !ids.includes(item.id)));
+
+function answerable() {
+  const item = current();
+  return item && isVisible(item) && Date.now() - session.swapped > REACTION ? item : null;
+}
 
 function give(label) {
-  const item = correcting?.item ?? queue[0];
-  if (!item || !visible) return;
-  undoable.push({ item, before: correcting?.label ?? "" });
-  queue = queue.filter((other) => other.id !== item.id);
+  if (inGrid) return giveSelected(label);
+  const item = answerable();
+  if (!item) return;
+  const before = correcting?.label ?? "";
+  undoable.push(() => {
+    inGrid = false;
+    correcting = before ? { item, label: before } : null;
+    if (!before) bringBack(item);
+    enqueue("answer", { id: item.id, label: before });
+  });
+  leave([item.id]);
   correcting = null;
-  submit(item, label);
+  enqueue("answer", { id: item.id, label });
+  session.submit();
+}
+
+function bringBack(item) {
+  leave([item.id]);
+  session.queue.unshift(item);
+}
+
+function giveSelected(label) {
+  const items = grid.takeSelected();
+  offeredFor = null;
+  if (!items.length) return draw();
+  const relabel = (pairs) => {
+    enqueueMany(pairs);
+    grid.relabel(pairs);
+  };
+  const before = items.map((item) => [item.id, item.label]);
+  undoable.push(() => relabel(before));
+  leave(items.map((item) => item.id));
+  relabel(items.map((item) => [item.id, label]));
+  session.submit();
+}
+
+async function addAndGive(name) {
+  const meant = inGrid || current();
+  try {
+    await session.changeClass({ action: "add", name });
+    if (meant === (inGrid || current())) give(name);
+  } catch (error) {
+    session.notice = explained(error);
+    draw();
+  }
+}
+
+function putOff() {
+  const item = !inGrid && !correcting && answerable();
+  if (!item) return;
+  undoable.push(() => {
+    [inGrid, correcting] = [false, null];
+    bringBack(item);
+    enqueue("later", { id: item.id, later: false });
+  });
+  leave([item.id]);
+  enqueue("later", { id: item.id });
+  session.submit();
+}
+
+function writeNote() {
+  const item = inGrid ? grid.current : current();
+  if (!item) return;
+  openNote(item, (note) => {
+    item.note = note;
+    enqueue("note", { id: item.id, note });
+    if (inGrid) grid.repaint();
+    session.submit();
+  });
 }
 
 function undo() {
   if (!undoable.length) return;
-  const { item, before } = undoable.pop();
-  correcting = before ? { item, label: before } : null;
-  if (!before) queue.unshift(item);
-  submit(item, before);
-}
-
-function submit(item, label) {
-  changes += 1;
-  rejected = "";
-  enqueue(item.id, label);
-  draw();
-  exchange();
+  undoable.pop()();
+  session.submit();
 }
 
 function correct(item, label) {
   correcting = item && { item, label };
+  inGrid = false;
   draw();
-  if (item) (choices.searching ? choices.search : byId("item")).focus();
+  if (item) (choices.many ? choices.search : byId("item")).focus();
 }
 
-async function startRound() {
-  overview.runner = { running: true, message: "Starting the round..." };
+function toggleGrid() {
+  inGrid = !inGrid;
+  if (inGrid && !grid.list && !session.overview.labeled) byId("by").value = "words";
   draw();
-  await call("round", {}).catch(() => {});
-  exchange();
+  if (inGrid) byId("by").focus();
+  if (inGrid) grid.show().then(() => document.activeElement === byId("by") && grid.moveTo(0));
 }
 
-function showItem(item) {
-  const key = item && `${correcting?.label ?? ""} ${item.id}`;
-  if (key === onScreen) return;
-  onScreen = key;
-  visible = false;
-  if (!item) return;
-  const guess = item.guess && `Model's guess: ${item.guess.label} (${Math.round(100 * item.guess.confidence)}%)`;
-  byId("item-id").textContent = item.id;
-  byId("hint").textContent = correcting ? `Answered: ${correcting.label}` : (guess ?? "");
-  choices.reset(correcting?.label ?? item.guess?.label);
-  if (choices.searching && matchMedia("(hover: hover)").matches) choices.search.focus();
-  const fields = item.fields?.length ? [fieldList(item.fields)] : [];
-  const reveal = (...elements) => {
-    if (key !== onScreen) return;
-    byId("item").replaceChildren(...elements);
-    byId("item").scrollTop = 0;
-    visible = true;
-  };
-  if (!hasImages()) {
-    if (fields.length) reveal(...fields);
-    else reveal(make("p", { className: item.text.length > 300 ? "long" : "", dir: "auto" }, item.text || item.id));
-    return;
-  }
-  imageAddress(item.id).then(
-    (src) => {
-      const image = make("img", { src, alt: item.id });
-      image.onload = () => image.classList.toggle("small", Math.max(image.naturalWidth, image.naturalHeight) < 384);
-      reveal(make("figure", {}, image), ...fields);
-    },
-    (error) => {
-      if (error instanceof Refusal) return reveal(make("p", { className: "long" }, error.message));
-      byId("item").replaceChildren();
-      onScreen = null; // try again at the next exchange
-    },
-  );
+function goBack() {
+  if (choices.adding || choices.search.value) offeredFor = null;
+  else if (inGrid && grid.selected.size) grid.clearSelection();
+  else return correct(null);
+  draw();
+  if (inGrid) grid.moveTo(grid.at);
 }
 
-function pauseText() {
-  const { runner, state, reason } = overview;
-  if (runner.running) return ["Choosing the next batch", runner.message];
-  if (unsent.length) return ["Saving…", ""];
-  if (runner.failed && state === "ready") return ["The round did not finish", runner.message, "Try again"];
-  if (state === "finished") return ["Finished", reason];
-  if (state === "ready" && !batch.round) return ["Ready to label", "The first batch is picked to cover the whole pool.", "Start"];
-  if (state === "ready") return ["Batch done", "The model learns from your answers, then picks what it needs next.", "Next round"];
-  return ["Waiting for the others", "The items that are left are open on another page."];
+async function tryAgain() {
+  session.overview.runner = await call("round", {}).catch(() => session.overview.runner);
+  session.exchange();
+}
+
+function drawHeader(item) {
+  const { overview, batch, problem } = session;
+  const count = `${unsent.length} ${unsent.length === 1 ? "answer is" : "answers are"}`;
+  const kept = problem && unsent.length ? ` ${count} kept in this browser and will be sent again.` : "";
+  byId("trouble").textContent = problem + kept || session.notice;
+  byId("trouble").hidden = !byId("trouble").textContent;
+  byId("saving").textContent = !unsent.length ? (session.changes ? "✓ Saved" : "") : problem ? "Not saved" : "Saving…";
+  byId("saving").className = unsent.length ? "" : "saved";
+  if (!overview || !batch) return;
+  document.title = overview.name;
+  byId("name").textContent = [overview.name, overview.person].filter(Boolean).join(" · ");
+  const round = item?.round in batch.rounds ? item.round : batch.round;
+  const [done, size] = batch.rounds[round];
+  byId("batch").textContent = round ? `Round ${round} · ${done} of ${size}` : "";
+  byId("progress").value = done / (size || 1);
+  const [embedded, all] = overview.runner.embedded?.map((number) => number.toLocaleString("en")) ?? [];
+  byId("embedded").textContent = all ? `Embedded ${embedded} of ${all}` : "";
 }
 
 function draw() {
-  const count = `${unsent.length} ${unsent.length === 1 ? "answer is" : "answers are"}`;
-  const kept = problem && unsent.length ? ` ${count} kept in this browser and will be sent again.` : "";
-  byId("trouble").textContent = problem + kept || rejected;
-  byId("trouble").hidden = !byId("trouble").textContent;
-  byId("saving").textContent = !unsent.length ? (changes ? "✓ Saved" : "") : problem ? "Not saved" : "Saving…";
-  byId("saving").className = unsent.length ? "" : "saved";
-  if (!overview || !batch) return;
-  const item = correcting?.item ?? queue[0];
-  document.title = byId("name").textContent = overview.name;
-  byId("batch").textContent = batch.round ? `Round ${batch.round} · ${batch.done} of ${batch.size}` : "";
-  byId("progress").value = batch.done / (batch.size || 1);
-  byId("work").hidden = byId("skip").hidden = !item;
-  byId("pause").hidden = Boolean(item);
-  byId("cancel").hidden = !correcting;
+  drawHeader(session.queue[0]);
+  const { overview } = session;
+  if (!overview || !session.batch) return;
+  const item = inGrid ? null : current();
+  const hasImages = overview.kind === "images";
+  choices.setClasses(overview);
+  grid.setClasses(overview);
+  const shown = { work: item || inGrid, single: item, grid: inGrid, skip: item || inGrid, "write-note": item || inGrid };
+  Object.assign(shown, { "add-class": (item || inGrid) && !choices.many, later: item && !correcting, cancel: item && correcting });
+  for (const [id, isShown] of Object.entries({ ...shown, pause: !shown.work, tools: true })) byId(id).hidden = !isShown;
+  document.body.classList.toggle("browsing", inGrid);
+  byId("open-grid").ariaPressed = String(inGrid);
   byId("undo").disabled = !undoable.length;
-  choices.setNames(overview.choices);
-  byId("skip-key").textContent = choices.searching ? "Shift Enter" : "S";
-  byId("undo-key").textContent = choices.searching ? "Ctrl Z" : "⌫";
-  showItem(item);
-  if (hasImages()) queue.forEach((next) => imageAddress(next.id));
-  const [title, text, action] = pauseText();
-  byId("pause-title").textContent = title;
-  byId("pause-text").textContent = text;
-  byId("next-text").textContent = action ?? "";
-  byId("next").hidden = !action;
-  byId("working").hidden = !overview.runner.running;
+  for (const key of document.querySelectorAll("[data-keys]")) key.textContent = key.dataset.keys.split("|")[+choices.many];
+  showItem(item, hasImages);
+  if (hasImages) prefetch(session.queue);
+  const guess = item?.guess && `Model's guess: ${item.guess.label} (${percent(item.guess.confidence)})`;
+  byId("hint").textContent = correcting ? `Answered: ${correcting.label}` : (guess ?? "");
+  byId("item-note").textContent = item?.note ?? "";
+  offer(item);
+  showPause(overview, unsent.length > 0);
 }
 
-async function sendAnswers() {
-  while (unsent.length) {
-    try {
-      await sendOldest();
-    } catch (error) {
-      if (error.status !== 409) throw error;
-      rejected = `The answer for ${unsent[0].id} was not saved. ${error.message}`;
-      forgetOldest();
-    }
-  }
+// What was typed for one item must not carry over to the next.
+function offer(item) {
+  const subject = JSON.stringify([inGrid, grid.suggested, item?.id, correcting?.label]);
+  if (subject === offeredFor) return;
+  offeredFor = subject;
+  choices.reset(inGrid ? grid.suggested : (correcting?.label ?? item?.guess?.label), item?.guess?.likely);
+  if (item && choices.many && matchMedia("(hover: hover)").matches) choices.search.focus();
 }
 
-async function claimItems() {
-  const before = changes;
-  const reply = await call("claim", { holder });
-  // The reply does not know of answers given since, so it must not bring those items back.
-  const answered = new Set(unsent.map((answer) => answer.id));
-  const offered = reply.items.filter((item) => !answered.has(item.id));
-  const still = queue.filter((item) => changes !== before || offered.some((other) => other.id === item.id));
-  queue = [...still, ...offered.filter((item) => !still.some((other) => other.id === item.id))];
-  batch = reply;
+function drawPanels() {
+  showCounts(session.overview);
+  showCurve(session.overview);
+  showHistory(session.history, session.overview, correct);
+  byId("older").hidden = session.history.length < session.shownAnswers;
 }
 
-async function refreshPanels() {
-  const [latest, recent] = await Promise.all([call("overview"), call("history")]);
-  const oldest = recent.length < HISTORY_PAGE ? 0 : recent.at(-1).number;
-  const ids = new Set(recent.map((answer) => answer.item.id));
-  const older = history.slice(0, shownAnswers).filter((answer) => answer.number < oldest && !ids.has(answer.item.id));
-  overview = latest;
-  history = [...recent, ...older].slice(0, shownAnswers);
-  showCounts(overview);
-  showCurve(overview);
-  showHistory(history, hasImages(), correct);
-  byId("older").hidden = history.length < shownAnswers;
-}
+const BUTTONS = {
+  undo,
+  skip: () => give("skip"),
+  later: putOff,
+  cancel: () => correct(null),
+  next: tryAgain,
+  older: () => session.showOlder(),
+  "write-note": writeNote,
+  "add-class": () => choices.startAdding(),
+  "open-grid": toggleGrid,
+  "open-help": () => openGuidelines(session.overview),
+  "open-classes": () => openClasses(session.overview, (change) => session.changeClass(change).finally(() => inGrid && grid.show())),
+  "open-downloads": () => openDownloads(session.overview, () => session.settled()),
+};
+const SHORTCUTS = { s: "skip", l: "later", n: "write-note", g: "open-grid", c: "open-classes", a: "all", m: "alike" };
+const SIGNS = { "?": "open-help", "+": "add-class" };
 
-let shownAnswers = HISTORY_PAGE;
-async function showOlder() {
-  history.push(...(await call(`history?before=${history.at(-1).number}`)));
-  shownAnswers += HISTORY_PAGE;
-  exchange();
+// The button that a key stands for. Where letters are typed, shortcuts take Alt.
+function buttonFor(event, isTyping) {
+  if (event.ctrlKey || event.metaKey) return event.key.toLowerCase() === "z" && !event.target.matches("#query") ? "undo" : null;
+  // On a Mac, Alt changes the letter, so the key's place counts.
+  if (event.altKey) return SHORTCUTS[event.key.toLowerCase()] ?? SHORTCUTS[event.code.replace("Key", "").toLowerCase()];
+  if (event.target.matches("#browse *")) return null;
+  if (event.key === "Enter" && !byId("pause").hidden && !event.target.matches("button:enabled")) return "next";
+  if (!isTyping) return event.key === "Backspace" ? "undo" : (SIGNS[event.key] ?? SHORTCUTS[event.key.toLowerCase()]);
+  if (event.key === "Enter" && event.shiftKey) return "skip";
+  return event.key === "?" && !choices.search.value ? "open-help" : null;
 }
-
-// Runs `work` now, or once more after the run in progress.
-function serial(work) {
-  let running = false;
-  let again = false;
-  return async () => {
-    again = true;
-    if (running) return;
-    running = true;
-    while (again) {
-      again = false;
-      try {
-        await work();
-      } catch (error) {
-        problem = error instanceof Refusal ? error.message : "The server cannot be reached.";
-      }
-      draw();
-    }
-    running = false;
-  };
-}
-
-// The panels are refreshed apart, so that a large campaign's counts never slow the next item.
-const refresh = serial(refreshPanels);
-const exchange = serial(async () => {
-  await sendAnswers();
-  await claimItems();
-  problem = "";
-  if (queue.length) refresh();
-  else await refreshPanels();
-});
 
 document.addEventListener("keydown", (event) => {
-  if (event.isComposing || event.altKey || !overview) return;
-  const held = event.ctrlKey || event.metaKey;
-  const labelling = !byId("work").hidden;
-  const typing = labelling && choices.searching;
-  const isUndo = held ? event.key.toLowerCase() === "z" : event.key === "Backspace" && !typing;
-  const isSkip = typing ? event.key === "Enter" && event.shiftKey : event.key.toLowerCase() === "s";
+  if (event.isComposing || !session.overview || document.querySelector("dialog[open]")) return;
+  const isTyping = !byId("work").hidden && choices.typing;
+  const button = byId(buttonFor(event, isTyping));
+  const isPlain = !(event.ctrlKey || event.metaKey || event.altKey || event.target.matches("#browse *"));
   // A key held down must not label a whole batch.
-  if (event.repeat && !(typing && event.key !== "Enter" && !held)) return;
-  if (isUndo) undo();
-  else if (held) return;
-  else if (event.key === "Escape") correct(null);
-  else if (labelling && isSkip) give("skip");
-  else if (labelling) {
-    if (!choices.press(event)) return;
-  } else if (event.key === "Enter" && !byId("next").hidden && !event.target.matches("button:enabled")) startRound();
-  else return;
+  if (event.repeat && (button || event.key === "Enter" || !(isTyping || event.key.startsWith("Arrow")))) return;
+  if (event.key === "Escape") goBack();
+  else if (button && !button.closest("[hidden]")) button.click();
+  else if (!isPlain || byId("work").hidden || !(grid.press(event) || choices.press(event))) return;
   event.preventDefault();
 });
 
-byId("undo").onclick = undo;
-byId("skip").onclick = () => give("skip");
-byId("cancel").onclick = () => correct(null);
-byId("next").onclick = startRound;
-byId("older").onclick = showOlder;
+for (const [id, act] of Object.entries(BUTTONS)) byId(id).onclick = act;
+for (const type of ["keydown", "pointerdown", "wheel"]) addEventListener(type, () => (session.active = Date.now()));
 addEventListener("hashchange", () => location.reload());
-addEventListener("pagehide", () => call("claim", { holder, release: true }, true).catch(() => {}));
-
-// Also renews this page's hold on its items; a hidden page lets them go to other people.
-let ticks = 0;
-setInterval(() => {
-  const idle = queue.length && !problem && (ticks += 1) % 10;
-  if (!idle && (!document.hidden || unsent.length)) exchange();
-}, 1000);
-document.addEventListener("visibilitychange", () => document.hidden || exchange());
-exchange();
+session.start();

@@ -1,27 +1,13 @@
-// The side panels. Everything from the campaign is set as text, never as markup.
+// The side panels.
 
-import { imageAddress } from "./api.js";
-
-export const byId = (id) => document.getElementById(id);
-
-export function make(tag, properties = {}, ...children) {
-  const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children);
-  return element;
-}
-
-// A row of a table. A long value gets the whole width, and short ones share it.
-export function fieldList(fields) {
-  const entry = ([name, value]) =>
-    make("div", { className: value.length > 40 ? "wide" : "" }, make("dt", {}, name), make("dd", { dir: "auto" }, value));
-  return make("dl", {}, ...fields.map(entry));
-}
+import { byId, counted, make, oneLine, percent } from "./dom.js";
+import { thumbnail } from "./examples.js";
 
 export function showCounts({ classes, labeled, skipped }) {
   const counts = Object.entries(classes);
   if (counts.length > 20) counts.sort((first, second) => second[1] - first[1]);
   const most = counts.reduce((largest, [, count]) => Math.max(largest, count), 1);
-  byId("total").textContent = `${labeled} labels` + (skipped ? `, ${skipped} skipped` : "");
+  byId("total").textContent = counted(labeled, "label") + (skipped ? `, ${skipped} skipped` : "");
   byId("counts").replaceChildren(
     ...counts.slice(0, 500).map(([name, count]) => {
       const bar = make("i");
@@ -50,12 +36,11 @@ export function showCurve({ curve, audited }) {
   parts.push(shape("polyline", { points: points.join(" ") }));
   parts.push(...points.map(([cx, cy]) => shape("circle", { cx, cy, r: 3 })));
   if (labels) parts.push(shape("text", { x: 276, y: 116, "text-anchor": "end" }, `${labels} labels`));
-  const percent = `${Math.round(100 * latest)}%`;
   const note = !curve.length
     ? "Appears once the model's guesses have been checked against a batch."
     : audited
-      ? `${percent} right on the audit set, which is drawn at random.`
-      : `${percent} of the last batch guessed right. Batches are picked for being hard, so this usually runs low.`;
+      ? `${percent(latest)} right on the audit set, which is drawn at random.`
+      : `${percent(latest)} of the last batch guessed right. Batches are picked for being hard, so this usually runs low.`;
   byId("curve").replaceChildren(...parts);
   byId("curve").setAttribute("aria-label", note);
   byId("curve-note").textContent = note;
@@ -63,28 +48,50 @@ export function showCurve({ curve, audited }) {
 
 const rows = new Map();
 
+// Without names, a source holds only a tab's random mark.
+function who(source, hasNames) {
+  const [, place, name] = source.match(/^(page|grid):(.*?)( with guess)?$/) ?? [];
+  if (!place) return source.split(":")[0];
+  return [hasNames && name, place === "grid" && "grid"].filter(Boolean).join(", ");
+}
+
 // Rows are reused, so that a refresh keeps the keyboard's focus and loads no image again.
-export function showHistory(answers, hasImages, correct) {
+export function showHistory(answers, { kind, person }, correct) {
   const list = byId("history");
-  const wanted = answers.map(({ number, label, item }) => {
-    if (!rows.has(number)) {
-      const name = hasImages ? item.id : item.fields?.map(([, value]) => value).join(" · ") || item.text || item.id;
+  const wanted = answers.map(({ number, label, source, item }) => {
+    const name = kind === "images" ? item.id : oneLine(item).slice(0, 200);
+    const key = JSON.stringify([number, label, name, item.note]);
+    if (!rows.has(key)) {
       const button = make("button", { title: name, onclick: () => correct(item, label) });
-      button.append(make("span", {}, name.slice(0, 200)), make("span", {}, label));
-      if (hasImages) {
-        const image = make("img", { alt: "" });
-        imageAddress(item.id, 64).then((address) => (image.src = address), () => {});
-        button.prepend(image);
-      }
-      rows.set(number, make("li", {}, button));
+      const by = make("small", {}, [who(source, Boolean(person)), item.note && "note"].filter(Boolean).join(", "));
+      button.append(make("span", {}, name), by, make("span", { title: label }, label));
+      if (kind === "images") button.prepend(thumbnail(item.id, 64));
+      rows.set(key, make("li", {}, button));
     }
-    return rows.get(number);
+    return rows.get(key);
   });
-  for (const [number, row] of rows) {
+  for (const [key, row] of rows) {
     if (!wanted.includes(row)) {
       row.remove();
-      rows.delete(number);
+      rows.delete(key);
     }
   }
   wanted.forEach((row, at) => list.children[at] === row || list.insertBefore(row, list.children[at] ?? null));
+}
+
+// Why there is no item: a title, a text, and whether to offer another try.
+function pauseText({ runner, state, reason, halted, pending }, isSaving, isFirst) {
+  if (isSaving) return ["Saving…", ""];
+  if (runner.failed) return ["The next items could not be chosen", runner.message, true];
+  if (state === "finished") return ["Finished", reason];
+  if (halted && pending) return ["Waiting for the others", "The items that are left are open on another page."];
+  return [isFirst ? "Choosing the first items" : "Choosing the next items", runner.message];
+}
+
+export function showPause(overview, isSaving) {
+  const [title, text, canRetry] = pauseText(overview, isSaving, !overview.rounds);
+  byId("pause-title").textContent = title;
+  byId("pause-text").textContent = text;
+  byId("next").hidden = !canRetry;
+  byId("working").hidden = !title.startsWith("Choosing");
 }

@@ -1,0 +1,83 @@
+import pytest
+from users import edit_settings, fill, issue_batch, read_csv, run, run_json, table_campaign, truth
+
+from prefect_active.campaign import Campaign, classes
+from prefect_active.errors import InputError
+from prefect_active.labeling import add_labels, sheets
+
+
+@pytest.fixture
+def campaign(tmp_path):
+    campaign = table_campaign(tmp_path, descriptions={"cat": "Purrs"})
+    add_labels(campaign, {item: truth(item) for item in ("000", "001", "002", "003")})
+    return campaign
+
+
+def test_a_sheet_that_is_out_follows_a_rename_and_undoes_no_correction(campaign):
+    batch = issue_batch(campaign)
+    fill(batch.sheet, lambda _: "cat", 2)
+    sheets.collect_sheets(campaign)
+    add_labels(campaign, {batch.items[0]: "dog"})
+    classes.rename_class(campaign, "cat", "lynx")
+    fill(batch.sheet, lambda _: "cat")
+    assert sheets.collect_sheets(campaign) == 4
+    assert [campaign.labels()[item] for item in batch.items] == ["dog", *["lynx"] * 5]
+    assert "cat" not in {each["label"] for each in campaign.history()}
+    assert campaign.settings.descriptions == {"lynx": "Purrs"}
+    assert issue_batch(campaign).status == "selected"
+
+
+def test_a_rename_leaves_the_figures_as_they_were(campaign):
+    add_labels(campaign, {item: truth(item) for item in issue_batch(campaign).items})
+    before = campaign.status().last_batch
+    classes.rename_class(campaign, "cat", "lynx")
+    classes.rename_class(campaign, "lynx", "puma")
+    assert campaign.status().last_batch == before
+    assert before.accuracy == 1
+    classes.rename_class(campaign, "puma", "cat")
+    assert (campaign.labels()["000"], campaign.settings.classes[0]) == ("cat", "cat")
+
+
+def test_a_class_renamed_by_hand_makes_status_say_so(campaign):
+    campaign = edit_settings(campaign, '"cat"', '"lynx"')
+    assert campaign.status().state == "waiting"
+    assert "classes DIR rename" in campaign.status().reason
+    classes.rename_class(campaign, "cat", "lynx")
+    assert (campaign.status().state, campaign.status().classes["lynx"]) == ("ready", 2)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda c: classes.add_class(c, "bird", "Dog"), "told apart"),
+        (lambda c: classes.add_class(c, "skip"), "cannot be a class"),
+        (lambda c: classes.rename_class(c, "cat", "dog"), "merge them"),
+        (lambda c: classes.rename_class(c, "cta", "lynx"), "Unknown class"),
+        (lambda c: classes.merge_classes(c, ["cat", "dog"], "NA"), "at least two"),
+        (lambda c: classes.merge_classes(c, ["cat"], "cat"), "into itself"),
+    ],
+)
+def test_a_refused_change_leaves_everything(change, message, campaign):
+    before = (campaign.folder / "campaign.yaml").read_text(), campaign.labels()
+    with pytest.raises(InputError, match=message):
+        change(campaign)
+    assert ((campaign.folder / "campaign.yaml").read_text(), campaign.labels()) == before
+
+
+def test_a_former_name_cannot_come_to_mean_something_else(campaign):
+    classes.merge_classes(campaign, ["cat"], "dog")
+    with pytest.raises(InputError, match="still means that"):
+        classes.add_class(campaign, "Cat")
+
+
+def test_the_command_keeps_the_users_comments(campaign, tmp_path):
+    edit_settings(campaign, '["cat", "dog", "NA"]', "\n  - cat\n  - dog\n  - NA\n# mine")
+    run("classes", campaign.folder, "add", "no: 1", "--description", "# Not a comment")
+    merged = run_json("classes", campaign.folder, "merge", "cat", "dog", "pet")
+    assert merged["classes"] == {"pet": 3, "NA": 1, "no: 1": 0}
+    assert Campaign(campaign.folder).settings.descriptions["no: 1"] == "# Not a comment"
+    assert "\n# mine\n" in (campaign.folder / "campaign.yaml").read_text()
+    assert "rename OLD NEW" in run("classes", campaign.folder, "rename", "pet", status=2).stderr
+    campaign.ledger.write_notes({"000": "asleep"})
+    run("export", campaign.folder, "--notes", "--out", tmp_path / "out.csv")
+    assert read_csv(tmp_path / "out.csv")[:2] == [["id", "label", "note"], ["000", "pet", "asleep"]]

@@ -1,0 +1,50 @@
+"""`label` with its real worker and recorder."""
+
+import psutil
+import pytest
+from page_client import claim, page, post
+from prefect import get_client
+from users import run_json, table_campaign, truth, wait_for
+
+from prefect_active.campaign import Campaign
+from prefect_active.tracking.tracker import Tracker
+
+pytestmark = pytest.mark.services
+
+
+def behind_the_page(job):
+    children = psutil.Process().children(recursive=True)
+    return [child for child in children if child.status() != "zombie" and job in child.cmdline()]
+
+
+def answer(client, count):
+    for _ in range(count):
+        item = wait_for(lambda: claim(client))[0]["id"]
+        post(client, "answer", id=item, label=truth(item))
+
+
+def test_a_killed_worker_loses_nothing_and_every_round_is_recorded(
+    tmp_path, prefect_server, with_mlflow
+):
+    with_mlflow(tmp_path / "campaign")
+    campaign = table_campaign(tmp_path, stop={"label_budget": 24})
+    campaign = Campaign(campaign.folder.rename(tmp_path / "{kept}"))
+    with page(campaign.folder) as client:
+        answer(client, 2)
+        assert run_json("round", campaign.folder)["status"] == "waiting"
+        wait_for(lambda: not client.get("/api/overview").json()["runner"]["running"])
+        [worker] = behind_the_page("work")
+        worker.kill()
+        answer(client, 22)
+        wait_for(lambda: campaign.status().state == "finished" and not campaign.ledger.owes_mlflow)
+        wait_for(lambda: not campaign.ledger.unrecorded())
+        started = behind_the_page("prefect_active.cli.background")
+    assert not psutil.wait_procs(started, 30)[1]
+    assert list(campaign.labels().values()) == [*map(truth, campaign.labels())]
+    with get_client(sync_client=True) as prefect:
+        names = {run.name for run in prefect.read_flow_runs() if run.state.is_completed()}
+    assert {f"{{kept}} round {number}" for number in range(1, 5)} <= names
+    tracker = Tracker(campaign.folder, "prefect-active")
+    [run] = tracker.client.search_runs([tracker.experiment_id])
+    budgets = tracker.client.get_metric_history(run.info.run_id, "budget")
+    assert ([each.step for each in budgets], run.info.status) == ([6, 12, 18, 24], "FINISHED")
