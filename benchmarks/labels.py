@@ -113,12 +113,22 @@ def sampling(folder, seeds):
 
 def misleading(_, seeds):
     """The heads where the class cuts through 12 tight clusters, with uniform labels."""
-    counts, found = (50, 100, 200, 400, 700), {"logistic": [], "graph": [], "blend": []}
+    counts = 50, 100, 200, 400, 700
+    print_header("Cut", "Labels", *counts)
+    for cut in ("along a column", "oblique"):  # the first is easy for trees
+        for name, accuracies in _misled(counts, seeds, is_turned=cut == "oblique").items():
+            print_row(cut, f"`{name}`", *(100 * np.mean(accuracies, axis=0)).round(1))
+
+
+def _misled(counts, seeds, is_turned):
+    found = {"logistic": [], "graph": [], "blend": []}
     for seed in seeds:
         rng = np.random.default_rng(seed)
         features = rng.standard_normal((1500, 11))
         truth = (features[:, 0] > 0).astype(int)
         features[:, 1:] += 8 * rng.standard_normal((12, 10))[np.arange(1500) % 12]
+        if is_turned:
+            features = features @ np.linalg.qr(rng.standard_normal((11, 11)))[0]
         pool, kind = Pool(features), Labels(2).kind
         embedding = embed(load_embedder("features", pool), pool, Labels(2), 0)
         for name, accuracies in found.items():
@@ -132,9 +142,7 @@ def misleading(_, seeds):
                     for head in heads
                 ]
             )
-    print_header("Labels", *counts)
-    for name, accuracies in found.items():
-        print_row(f"`{name}`", *(100 * np.mean(accuracies, axis=0)).round(1))
+    return found
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from prefect.blocks.system import Secret
 from users import CLASSES, ROOT, digit_images, edit_settings, write_csv
 
 from prefect_active import flows, servers
-from prefect_active.campaign import Campaign
+from prefect_active.campaign import Campaign, classes
 from prefect_active.errors import InputError
 from prefect_active.labeling import add_labels, import_labels
 from prefect_active.labeling.studio import client as studio_client
@@ -71,6 +71,17 @@ class Server(contextlib.ExitStack):
     def annotate(self, task, label, **more):
         body = {"result": result(label) if label else []} | more
         return self.call("POST", f"/api/tasks/{task['id']}/annotations/", body).json()["id"]
+
+
+def logged_in(browser, studio):
+    page = browser.new_context().new_page()
+    page.route(re.compile(r"^https?://(?!127\.0\.0\.1)"), lambda route: route.abort())
+    page.goto(f"{studio.url}/user/login/")
+    page.fill("[name=email]", EMAIL)
+    page.fill("[name=password]", PASSWORD)
+    page.press("[name=password]", "Enter")
+    page.wait_for_url(lambda url: "login" not in url)
+    return page
 
 
 def result(label):
@@ -207,13 +218,7 @@ def test_exports_follow_the_same_rules(kind, studio, start, tmp_path):
 def test_a_person_sees_the_item_in_the_editor_and_answers(kind, studio, start, browser, tmp_path):
     campaign = start(kind, classes=["cat", 'a & "b"'])
     item = flows.run_round(campaign.folder).items[0]
-    page = browser.new_context().new_page()
-    page.route(re.compile(r"^https?://(?!127\.0\.0\.1)"), lambda route: route.abort())
-    page.goto(f"{studio.url}/user/login/")
-    page.fill("[name=email]", EMAIL)
-    page.fill("[name=password]", PASSWORD)
-    page.press("[name=password]", "Enter")
-    page.wait_for_url(lambda url: "login" not in url)
+    page = logged_in(browser, studio)
     page.goto(
         f"{studio.url}/projects/{studio.project(campaign)}/data?task={studio.tasks(campaign)[item]['id']}"
     )
@@ -317,3 +322,22 @@ def test_a_users_own_project_made_from_our_sheet(kind, studio, start, tmp_path):
     (tmp_path / "export").write_bytes(export.content)
     import_labels(campaign, tmp_path / "export", "key")
     assert campaign.labels() == {"003": "cat", "004": "dog"}
+
+
+def test_tasks_that_are_out_follow_a_rename_and_a_merge(studio, start, browser):
+    campaign = start("texts")
+    first = flows.run_round(campaign.folder).items
+    tasks = studio.tasks(campaign)
+    studio.annotate(tasks[first[0]], "cat")
+    flows.run_round(campaign.folder)
+    for item in first[1:]:
+        studio.annotate(tasks[item], "NA")
+    classes.rename_class(campaign, "cat", "lynx")
+    classes.merge_classes(campaign, ["NA"], "dog")
+    second = flows.run_round(campaign.folder).items
+    assert campaign.labels() == dict.fromkeys(first, "dog") | {first[0]: "lynx"}
+    page = logged_in(browser, studio)
+    task = studio.tasks(campaign)[second[0]]["id"]
+    page.goto(f"{studio.url}/projects/{studio.project(campaign)}/data?task={task}")
+    expect(page.locator(".lsf-choice", has_text="lynx")).to_be_visible(timeout=60_000)
+    expect(page.locator(".lsf-choice:visible")).to_have_count(2)

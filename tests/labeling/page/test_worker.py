@@ -25,7 +25,7 @@ from prefect_active.selectors.linalg.shards import run_here
 class Working:
     def __init__(self, campaign):
         self.campaign, self.told = campaign, []
-        services = SimpleNamespace(runner=lambda _: run_here, token=None)
+        services = SimpleNamespace(runner=lambda _: run_here, token=str)
         self.worker = worker.Worker(campaign.folder, services, self.told.append)
         self.step()
 
@@ -159,14 +159,14 @@ def test_labelling_starts_while_the_pool_is_being_embedded(tmp_path, monkeypatch
     working = Working(campaign := text_campaign(tmp_path, 90, audit_size=4))
     assert (working.step()["embedded"], len(campaign.ledger.pending())) == ((0, 90), 6)
     may_go_on.release()
-    wait_for(lambda: working.step()["embedded"][0] == background.FIRST_PART)
+    embedded = wait_for(lambda: working.step()["embedded"][0])
     working.answer()
     part = working.worker.warm.latest().pool
     assert all(
         each.id in part.ids and each.guess == truth(each.id) for each in campaign.ledger.batch(2)
     )
     assert not campaign.ledger.audit_ids()
-    assert "32 of 90" in working.job("predictions", path=str(tmp_path / "early.csv"))
+    assert f"{embedded} of 90" in working.job("predictions", path=str(tmp_path / "early.csv"))
     may_go_on.release(9)
     wait_for(lambda: not working.step()["embedded"])
     working.answer()
