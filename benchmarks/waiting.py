@@ -31,13 +31,14 @@ EMPTY_FLOW = "from prefect import flow; flow(lambda: None, name='empty')()"
 # Runs in the page. The clock runs from an answer until the next item can be seen.
 PERSON = """async ([truth, count]) => {
   const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-  const visible = () => document.querySelector("#item > *") && document.querySelector("#item-id").textContent;
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  const visible = () => all("#item > *").length && all("#item-id")[0].textContent;
   let waited = 0;
   for (let done = 0; done < count; done++) {
     await sleep(1000);
     const item = visible();
     const name = truth?.[item] ?? String(item % 10);
-    [...document.querySelectorAll("#classes .name")].find((each) => each.textContent === name).click();
+    all("#classes .name").find((each) => each.textContent === name).click();
     const start = performance.now();
     while (!visible() || visible() === item) await sleep(2);
     waited += performance.now() - start;

@@ -42,6 +42,7 @@ class Warm:
         self.background: Background | None = None
         self.trained: Model | None = None
         self.trained_on: object = None  # the round's key, and how many items had features
+        self.drawn_blind = 0
         self._model: object = None
         self._read_stamp = self._last_stamp = ""
         self._next_look = 0.0
@@ -132,8 +133,9 @@ class WarmRound(CampaignRound):
             progress.say(f"Choosing among the {len(part.rows):,} items embedded so far.")
             self._narrow(part.rows)
             return self.run()
-        if plan.strategy != "auto" or len(taken) >= MOST_BLIND:
+        if plan.strategy != "auto" or self.warm.drawn_blind >= MOST_BLIND:
             return None
+        self.warm.drawn_blind += count
         free, rng = np.delete(np.arange(len(self.pool)), taken), [plan.seed, len(taken)]
         rows = np.random.default_rng(rng).choice(free, count, replace=False)
         background.urgent = np.append(background.urgent, rows)

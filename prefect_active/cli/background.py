@@ -72,6 +72,7 @@ def work(folder: Path) -> None:
 
 def record(folder: Path) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # through Prefect's clean-up
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     if hasattr(os, "nice"):
         os.nice(10)
     while True:

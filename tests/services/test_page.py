@@ -181,6 +181,7 @@ def test_the_grid_labels_many_with_one_undo(page, tmp_path, prefect_server, with
     add_labels(campaign, known := {item: truth(item) for item in ("000", "001", "002")})
     issue_batch(campaign)
     cats = {f"{row:03d}" for row in range(3, 60, 3)} - campaign.ledger.audit_ids()
+    page.set_viewport_size({"width": 1280, "height": 1000})
     with page_server(campaign) as address:
         page.goto(address)
         expect(page.locator("#work")).to_be_visible()
