@@ -31,6 +31,7 @@ class Project:
     def __init__(self, campaign: Campaign, client: Client, chosen: int | None) -> None:
         self.campaign, self.ledger, self.client = campaign, campaign.ledger, client
         self._chosen, self._mark = chosen, MARK + self.ledger.campaign_id
+        self.lacking: set[str] = set()  # classes that a user's own set-up has under former names
 
     @property
     def number(self) -> int | None:
@@ -117,6 +118,7 @@ class Project:
         control = config.get("label", {})
         kind, offered = self.campaign.settings.kind, control.get("labels", [])
         if is_users:  # a former name there still gives the right answers
+            self.lacking = set(kind.classes) - set(offered)
             has_classes = set(kind.classes) <= {kind.former.get(name, name) for name in offered}
         else:
             shown = {

@@ -126,7 +126,8 @@ class Studio:
     def _task(self, item: Issued) -> dict[str, Any]:
         shown = self._image(item.id) if self._field == "image" else item.shown
         task = {"data": {self._field: shown, ID_FIELD: item.id, "round": item.round}}
-        if item.guess is None or item.audit:  # a guess would bias the audit
+        # A guess would bias the audit.
+        if item.guess is None or item.audit or item.guess in self._project.lacking:
             return task
         choice = {"type": "choices", "value": {"choices": [item.guess]}}
         result = [{"from_name": "label", "to_name": "item"} | choice]
