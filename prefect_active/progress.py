@@ -35,9 +35,10 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def kept_for_flow() -> Iterator[None]:
+def kept_for_flow(*, afresh: bool = True) -> Iterator[None]:
     """For a command that begins a round itself, so that Prefect's log still gets all of it."""
-    for_next_flow.flush()
+    if afresh:
+        for_next_flow.flush()
     log.addHandler(for_next_flow)
     try:
         yield

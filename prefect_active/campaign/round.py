@@ -52,6 +52,7 @@ class CampaignRound(Steps):
             are_complete=not pending,
         )
         self.selected_before = len(self.answers.selected)
+        self._rehearsed: dict[str, Any] = campaign.remembered.pop(repr(self.key), {})
 
     def _labels(self, answers: list[Standing]) -> Labels:
         given = {each.row: each.label for each in answers if each.label != SKIP}
@@ -79,6 +80,8 @@ class CampaignRound(Steps):
         return replace(plan, audit_size=settings.audit_size, rules=rules)
 
     def embed(self, labels: Labels) -> Embedding:
+        if "embed" in self._rehearsed:
+            return self._rehearsed["embed"]
         progress.say("Embedding the pool...")
         features = self.features()
         stored = features.stored() if self.trusts_the_cache and self.runner is run_here else None
@@ -88,12 +91,16 @@ class CampaignRound(Steps):
         return Features(self.campaign.folder, self.campaign.settings, self.pool, self.hashes)
 
     def train(self, embedding: Embedding, labels: Labels) -> Head:
+        if "train" in self._rehearsed:
+            return self._rehearsed["train"]
         progress.say(f"Training on {len(labels)} labels...")
         return model.train_and_save(self.campaign, embedding, self.hashes, labels)
 
     def select(
         self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
     ) -> Selection:
+        if "select" in self._rehearsed:
+            return self._rehearsed["select"]
         progress.say("Selecting...")
         return choose(embedding, head, answers, plan)
 

@@ -10,6 +10,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
 from prefect_active.cli.orchestration import quiet_prefect
@@ -54,6 +56,9 @@ def work(folder: Path) -> None:
     os.dup2(2, 1)
     from prefect_active.labeling.page.worker import Worker
 
+    # Embedding and recording go on beside a round, and threads that wait for a core stall it.
+    threadpool_limits(max(1, (os.cpu_count() or 1) // 2), "blas")
+
     def tell(message: Any) -> None:
         with lock:
             print(json.dumps(message), file=replies, flush=True)
@@ -72,7 +77,6 @@ def work(folder: Path) -> None:
 
 def record(folder: Path) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # through Prefect's clean-up
-    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     if hasattr(os, "nice"):
         os.nice(10)
     while True:

@@ -1,5 +1,6 @@
 """Commands for real campaigns."""
 
+import contextlib
 import itertools
 import sys
 from dataclasses import asdict
@@ -14,7 +15,7 @@ from prefect_active.campaign import Campaign
 from prefect_active.campaign.exports import Rows, with_notes, with_pool_columns
 from prefect_active.cli import options
 from prefect_active.cli.options import Folder
-from prefect_active.cli.orchestration import quiet_prefect
+from prefect_active.cli.orchestration import loading_libraries, quiet_prefect, while_prefect_starts
 from prefect_active.cli.output import AsJson, print_json, print_table
 from prefect_active.labeling import import_labels as import_file
 from prefect_active.labeling import intake, sheets
@@ -35,10 +36,7 @@ def run_round(folder: Folder, as_json: AsJson = False) -> None:
             result = intake.round_without_flow(campaign)
         if result is None:
             progress.say("Starting the round...")
-            with quiet_prefect():
-                from prefect_active import flows
-
-                result = flows.run_round(campaign.folder)
+            result = _round_as_flow(campaign)
     if as_json:
         print_json(asdict(result))
         return
@@ -47,6 +45,22 @@ def run_round(folder: Folder, as_json: AsJson = False) -> None:
         print(f"Fill in {result.sheet}")
         if (workbook := sheets.workbook_path(campaign, result.round)).exists():
             print(f"or, in Excel, {workbook}")
+
+
+def _round_as_flow(campaign: Campaign) -> intake.RoundResult:
+    from prefect_active.campaign.rehearsal import rehearse
+
+    def open_mlflow() -> None:
+        from prefect_active.tracking.campaigns import get_ready
+
+        get_ready(campaign)
+
+    with contextlib.ExitStack() as stack:
+        with loading_libraries(), progress.kept_for_flow(afresh=False):
+            stack.enter_context(quiet_prefect())
+            while_prefect_starts(partial(rehearse, campaign), open_mlflow)
+            from prefect_active.flows import run_round as flow
+        return flow(campaign.folder)
 
 
 def serve(

@@ -1,9 +1,14 @@
 """Running a Prefect flow from a command."""
 
 import contextlib
+import gc
+import importlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from threadpoolctl import threadpool_limits
 
 from prefect_active.errors import InputError, without_credentials
 
@@ -37,3 +42,31 @@ def _require_server() -> None:
                     f"{without_credentials(str(problem))}. Start that server, "
                     "or unset PREFECT_API_URL to use a temporary one."
                 )
+
+
+def while_prefect_starts(*chores: Callable[[], object]) -> None:
+    """A temporary server takes seconds to start. A chore that fails is left to the flow."""
+    from prefect import get_client
+    from prefect.settings import get_current_settings
+
+    if get_current_settings().api.url:
+        return
+    importlib.import_module("prefect.server.api.server")  # here, so that no two threads import
+    with ThreadPoolExecutor(1) as thread:
+        started = thread.submit(get_client, sync_client=True)
+        with threadpool_limits(max(1, (os.cpu_count() or 1) - 1), "blas"):
+            for chore in chores:
+                with contextlib.suppress(Exception):
+                    chore()
+        started.result()
+
+
+@contextlib.contextmanager
+def loading_libraries() -> Iterator[None]:
+    """They make millions of lasting objects, which the collector would search again and again."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

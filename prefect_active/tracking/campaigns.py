@@ -5,13 +5,13 @@ import traceback
 from dataclasses import dataclass
 from typing import Any
 
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 from mlflow.entities import RunTag
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import without_credentials
-from prefect_active.tracking import connection
+from prefect_active.tracking import connection, location
 from prefect_active.tracking.logged_models import CAMPAIGN_TAG, log_model
 from prefect_active.tracking.packaging import Predictor
 from prefect_active.tracking.tracker import Tracker, flattened
@@ -36,9 +36,7 @@ def log_campaign(
 ) -> Logged | None:
     """Bring the run up to date. A model whose predictions were `delivered` is kept for longer."""
     try:
-        with FileLock(
-            campaign.folder / ".mlflow.lock"
-        ):  # the page's rounds are logged beside others
+        with _lock(campaign):
             return _log(campaign, finished, delivered)
     except Exception as error:  # nothing that goes wrong here may cost a round
         campaign.ledger.owes_mlflow = True
@@ -53,6 +51,18 @@ def log_campaign(
             trace = without_credentials(traceback.format_exc())
             progress.say(f"Error: {fault}. {advice}:\n{trace}", logging.ERROR)
         return None
+
+
+def get_ready(campaign: Campaign) -> None:
+    """Open the campaign's own database now, which takes a second the first time in a process."""
+    if location.is_database(location.tracking_uri(campaign.folder)):
+        with _lock(campaign):
+            Tracker(campaign.folder, campaign.settings.experiment)
+
+
+def _lock(campaign: Campaign) -> BaseFileLock:
+    """The page's rounds are logged beside those of other processes."""
+    return FileLock(campaign.folder / ".mlflow.lock")
 
 
 def _log(campaign: Campaign, finished: bool, delivered: bool) -> Logged:

@@ -1,12 +1,18 @@
 """Multinomial logistic regression that converges in few steps and takes a warm start."""
 
+import functools
+
 import numpy as np
 from scipy.optimize import minimize
+from threadpoolctl import ThreadpoolController
 
 from prefect_active.selectors.arrays import Floats, Indices
 
 MOST_STEPS = 60
 PLAIN_PENALTY = 1e-3  # scikit-learn's C = 1000
+
+
+_thread_pools = functools.cache(ThreadpoolController)
 
 
 def softmax(logits: Floats) -> Floats:
@@ -42,5 +48,7 @@ def fit_logistic(
 
     point = np.zeros((len(units), classes)) if start is None else axes.T @ start / units[:, None]
     options = {"maxiter": MOST_STEPS, "ftol": 1e-4, "maxcor": 5}
-    found = minimize(loss, point.ravel(), jac=True, method="L-BFGS-B", options=options).x
+    # NumPy and SciPy each bring threads, which spin against each other when they take turns.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        found = minimize(loss, point.ravel(), jac=True, method="L-BFGS-B", options=options).x
     return (axes * units @ found.reshape(-1, classes)).astype(np.float32)
