@@ -12,7 +12,8 @@ from prefect_active.errors import InputError
 from prefect_active.selectors.arrays import Floats
 
 # Spaces and apostrophes only ever group digits.
-_TIDY = str.maketrans({"\u2212": "-"} | dict.fromkeys(" \t\u00a0\u202f'\u2019"))
+_WIDE_SIGNS = dict(zip("\u2212－＋．，", "--+.,", strict=True))
+_TIDY = str.maketrans(_WIDE_SIGNS | dict.fromkeys(" \t\u00a0\u202f'\u2019"))
 _SPELLINGS = {
     ".": re.compile(r"[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d*)?)([eE][+-]?\d+)?"),
     ",": re.compile(r"[+-]?(\d+,?\d*|,\d+|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)([eE][+-]?\d+)?"),

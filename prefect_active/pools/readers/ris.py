@@ -15,7 +15,7 @@ TAGS = {
     "doi": ("DO",),
     "reference": ("ID", "AN"),
 }
-_FIELD = re.compile(r"\ufeff?([A-Z][A-Z0-9]) {1,2}-(?: (.*))?")
+_FIELD = re.compile(r"\ufeff?([A-Z][A-Z0-9])\s{1,2}[-–](?:\s(.*))?")  # also after a word processor
 
 
 def is_ris(text: str) -> bool:

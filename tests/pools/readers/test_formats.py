@@ -11,6 +11,8 @@ from users import write_csv
 from prefect_active.errors import InputError
 from prefect_active.pools.layout import Layout
 from prefect_active.pools.readers import formats
+from prefect_active.pools.readers.numbers import parse_numbers
+from prefect_active.pools.readers.ris import read_ris
 from prefect_active.pools.sources import read_labeled, read_pool
 
 IDS = ["007", "NA", "=1+1"]
@@ -171,3 +173,13 @@ def test_a_labelled_table(tmp_path):
     )
     data = read_labeled(path, Layout())
     assert (data.classes, data.labels.tolist()) == (["Cat", "NA"], [0, 1, 0])
+
+
+def test_references_survive_a_word_processor():
+    table = read_ris("TY  - JOUR\nTI\xa0\xa0-\xa0Owls\nAB  – They hoot.\nER  - \n", "refs")
+    assert table.columns == [["Owls"], ["They hoot."]]
+
+
+def test_full_width_numbers_are_numbers():
+    [values], _ = parse_numbers([("price", ["－２２．５", "3.25"])], [2, 3], "table")
+    assert values.tolist() == [-22.5, 3.25]
