@@ -188,6 +188,8 @@ def test_the_grid_labels_many_with_one_undo(page, tmp_path, prefect_server, with
         page.keyboard.press("g")
         expect(page.locator(".tile")).to_have_count(len(cats), timeout=60_000)
         expect(page.locator(".tile").first).to_be_focused()
+        meanwhile = {page.locator(".tile").first.get_attribute("title"): "NA"}
+        add_labels(campaign, meanwhile)
         for key in ("Space", "Shift+ArrowRight", "Shift+ArrowRight", "2"):
             page.keyboard.press(key)
         wait_for(lambda: list(campaign.labels().values()).count("dog") == 4)
@@ -197,6 +199,6 @@ def test_the_grid_labels_many_with_one_undo(page, tmp_path, prefect_server, with
         wait_for(lambda: campaign.labels() == known | dict.fromkeys(cats, "cat"))
         page.keyboard.press("Backspace")
         page.keyboard.press("Backspace")
-        wait_for(lambda: campaign.labels() == known)
+        wait_for(lambda: campaign.labels() == known | meanwhile)
         page.keyboard.press("m")
         expect(page.locator("#found")).to_contain_text("55 items")

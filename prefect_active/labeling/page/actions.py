@@ -96,17 +96,21 @@ def answer(
             campaign.ledger.hold([item], Claim(holder, time.time()), HOLD_SECONDS)
 
 
-def answer_in_grid(campaign: Campaign, labels: Mapping[str, str], who: str, receipt: str) -> None:
-    """Record them all or none."""
+def answer_in_grid(
+    campaign: Campaign, labels: Mapping[str, str], who: str, receipt: str
+) -> dict[str, str]:
+    """Record them all or none. Gives the answers that they replace, which may be a colleague's."""
     with campaign.ledger.transaction():
         # One can have been drawn for the audit since the grid showed it.
         audit = campaign.ledger.audit_ids()
         allowed = {item: label for item, label in labels.items() if item not in audit}
-        _record(campaign, allowed, receipt, f"grid:{who}{GUESS_IN_SIGHT}")
+        before = campaign.ledger.latest(allowed)
+        is_new = _record(campaign, allowed, receipt, f"grid:{who}{GUESS_IN_SIGHT}")
     if refused := sorted(labels.keys() & audit):
         raise RefusedAnswerError(
             f"{refused[0]!r} is an audit item, which is answered one by one. Any others are saved."
         )
+    return before if is_new else {}
 
 
 def _record(campaign: Campaign, labels: Mapping[str, str], receipt: str, source: str) -> bool:

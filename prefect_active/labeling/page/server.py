@@ -72,8 +72,8 @@ def answer(body: bodies.Answer, campaign: Current, runner: Worker, person: Perso
 
 @api.post("/answers")
 def answer_in_grid(body: bodies.Answers, campaign: Current, person: Person) -> Any:
-    actions.answer_in_grid(campaign, body.labels, person or body.holder, body.receipt)
-    return SAVED
+    before = actions.answer_in_grid(campaign, body.labels, person or body.holder, body.receipt)
+    return SAVED | {"before": before}
 
 
 @api.post("/later")

@@ -24,7 +24,8 @@ from prefect_active.selectors.linalg.shards import Runner
 
 ATTENTION_SECONDS = 30  # after a page has asked for items, or browsed
 FIRST_ROUND_SECONDS = 5  # a guess, until rounds have been timed
-RETRY_SECONDS = 5
+LOOK_AGAIN_SECONDS, RETRY_SECONDS = 0.5, 5
+FAULT_PATIENCE = 12  # times as long before a fault is tried again, as against a user's mistake
 
 
 class Services(Protocol):
@@ -117,8 +118,10 @@ class Worker(logging.Handler):
             if settings is not None and self._has_changed(settings):
                 return  # a class was added or renamed under the round
             outcome = {"message": _explained(error), "failed": True}
+            if outcome["message"] != self._state["message"]:
+                progress.say(f"Error: no next items. {outcome['message']}", logging.ERROR)
             self._retry_at = time.monotonic() + RETRY_SECONDS * (
-                1 if isinstance(error, InputError) else 12
+                1 if isinstance(error, InputError) else FAULT_PATIENCE
             )
         self._rounds_done = asked
         self._report(running=False, **outcome)
@@ -164,6 +167,7 @@ class Worker(logging.Handler):
         if standing and not pace.is_due(campaign, max(self._durations)):
             return ""
         if (outcome := self._new_round(campaign).play()) is None:
+            self._retry_at = time.monotonic() + LOOK_AGAIN_SECONDS
             return "Embedding the pool..."
         self._durations.append(time.monotonic() - start)
         result = intake.conclude(campaign, *outcome)

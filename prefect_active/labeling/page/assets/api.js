@@ -65,6 +65,7 @@ export function enqueue(route, fields) {
   const entry = { ...fields, route, holder, order, receipt: randomName(16) };
   unsent.push(entry);
   localStorage.setItem(PREFIX + entry.receipt, JSON.stringify(entry));
+  return entry; // it gets the server's `reply`
 }
 
 // Pairs of an id and a label, in as few requests as fit.
@@ -73,15 +74,19 @@ export function enqueueMany(pairs) {
   let size = 0;
   for (const pair of pairs) {
     const bytes = new TextEncoder().encode(JSON.stringify(pair)).length;
-    if (size && size + bytes > LARGEST_BODY) [size, parts[parts.length]] = [0, []];
+    if (size && size + bytes > LARGEST_BODY) {
+      parts.push([]);
+      size = 0;
+    }
     parts.at(-1).push(pair);
     size += bytes;
   }
-  for (const part of parts) enqueue("answers", { labels: Object.fromEntries(part) });
+  return parts.map((part) => enqueue("answers", { labels: Object.fromEntries(part) }));
 }
 
 export async function sendOldest() {
-  await call(unsent[0].route ?? "answer", unsent[0]);
+  const [entry] = unsent;
+  entry.reply = await call(entry.route ?? "answer", entry);
   forgetOldest();
 }
 

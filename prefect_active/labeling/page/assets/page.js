@@ -53,13 +53,14 @@ function giveSelected(label) {
   offeredFor = null;
   if (!items.length) return draw();
   const relabel = (pairs) => {
-    enqueueMany(pairs);
     grid.relabel(pairs);
+    return enqueueMany(pairs);
   };
-  const before = items.map((item) => [item.id, item.label]);
-  undoable.push(() => relabel(before));
+  const listed = items.map((item) => [item.id, item.label]);
+  const sent = relabel(items.map((item) => [item.id, label]));
+  // The server knows of answers that came after the list was shown.
+  undoable.push(() => relabel([...new Map([...listed, ...sent.flatMap((entry) => Object.entries(entry.reply?.before ?? {}))])]));
   leave(items.map((item) => item.id));
-  relabel(items.map((item) => [item.id, label]));
   session.submit();
 }
 
