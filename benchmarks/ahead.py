@@ -19,7 +19,7 @@ from prefect_active.learning.round import Plan, choose
 from prefect_active.pools.pool import LabeledPool, Pool
 
 ROUNDS, BATCH = 15, 20
-PENDING = (0, 5, 10)
+PENDING = (0, 5, 15)
 
 
 def mean_accuracies(job):
