@@ -162,6 +162,7 @@ def overview(campaign: Campaign) -> dict[str, Any]:
     """The status, and the learning curve: from the audit if there is one."""
     models, settings = campaign.ledger.model_metrics(), campaign.settings
     metric = "accuracy" if any("accuracy" in metrics for metrics in models) else "batch_accuracy"
+    curve = {metrics["labeled"]: metrics[metric] for metrics in models if metric in metrics}
     return asdict(campaign.status()) | {
         "name": campaign.folder.name,
         "kind": campaign.ledger.pool.kind,
@@ -170,5 +171,5 @@ def overview(campaign: Campaign) -> dict[str, Any]:
         "guidelines": settings.guidelines,
         "halted": is_halted(campaign),
         "audited": metric == "accuracy",
-        "curve": [[metrics["labeled"], metrics[metric]] for metrics in models if metric in metrics],
+        "curve": list(curve.items()),
     }
