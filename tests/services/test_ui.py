@@ -28,7 +28,7 @@ def test_the_printed_link_opens_on_a_curve_for_each_strategy(browser, tmp_path, 
             for at, metric in enumerate(["accuracy", "cssp_error", "nystrom_error"]):
                 expect(cards.nth(at).get_by_role("heading")).to_have_text(metric)
                 assert cards.nth(at).bounding_box()["width"] > (700 if at == 0 else 350)
-            for name in [f"{name} (head graph)" for name in names] + ["auto (head logistic)"]:
+            for name in [f"{name} (head blend)" for name in names] + ["auto (head logistic)"]:
                 expect(cards.first.get_by_text(name).first).to_be_attached()
             colours = cards.first.locator(".js-plotly-plot").evaluate(
                 "plot => plot.data.map(curve => curve.marker?.color)"
