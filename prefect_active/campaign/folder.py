@@ -168,3 +168,11 @@ class Campaign:
             | {"time": datetime.fromtimestamp(answer.time, UTC).isoformat(timespec="seconds")}
             for answer in self.ledger.history()
         ]
+
+
+@contextlib.contextmanager
+def opened(folder: Path) -> Iterator[Campaign]:
+    """For a process that stays: today's settings, and a connection that is closed afterwards."""
+    campaign = Campaign(folder)
+    with contextlib.closing(campaign.ledger):
+        yield campaign

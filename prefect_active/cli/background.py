@@ -13,7 +13,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from prefect_active import progress
-from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.folder import Campaign, opened
 from prefect_active.cli.orchestration import quiet_prefect
 from prefect_active.labeling import intake
 from prefect_active.selectors.linalg.shards import Runner, run_here
@@ -81,7 +81,7 @@ def record(folder: Path) -> None:
         os.nice(10)
     while True:
         try:
-            with contextlib.closing((campaign := Campaign(folder)).ledger):
+            with opened(folder) as campaign:
                 if campaign.ledger.unrecorded():
                     _catch_up(campaign)
         except Exception as error:

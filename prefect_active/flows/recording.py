@@ -7,7 +7,7 @@ from filelock import FileLock, Timeout
 from prefect import flow, task
 
 from prefect_active import progress
-from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.folder import Campaign, opened
 from prefect_active.flows import artifacts
 from prefect_active.flows.policies import STEP
 from prefect_active.tracking.campaigns import log_campaign
@@ -33,7 +33,7 @@ def catch_up(campaign: Campaign) -> None:
 @flow(name=ROUND_FLOW, persist_result=False)
 def _record(folder: Path, number: int) -> None:
     """A round that was played for the labelling page."""
-    with contextlib.closing((campaign := Campaign(folder)).ledger):
+    with opened(folder) as campaign:
         played = campaign.ledger.unrecorded()[number]
         for level, line in played.log:
             progress.log.log(level, "%s", line)

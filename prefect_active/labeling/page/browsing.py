@@ -1,6 +1,5 @@
 """The grid's lists, a page at a time. They run in the worker, which has the pool and the model."""
 
-import contextlib
 import itertools
 import secrets
 import threading
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from prefect_active.campaign import searches
-from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.folder import Campaign, opened
 from prefect_active.campaign.warm import Warm
 from prefect_active.errors import InputError
 from prefect_active.learning.spelling import SKIP
@@ -44,8 +43,7 @@ class Browser:
 
     def page(self, by: str, query: str, cursor: str, count: int, is_sample: bool) -> dict[str, Any]:
         """The next items of a list. The reply's `cursor` continues it, and is None at its end."""
-        campaign = Campaign(self._folder)
-        with contextlib.closing(campaign.ledger):
+        with opened(self._folder) as campaign:
             if not is_sample:
                 self.last_used = time.monotonic()
             try:
@@ -59,8 +57,7 @@ class Browser:
 
     def show(self, ids: list[str]) -> dict[str, dict[str, Any]]:
         """What people see of these items, in full."""
-        campaign = Campaign(self._folder)
-        with contextlib.closing(campaign.ledger):
+        with opened(self._folder) as campaign:
             if (pool := self._warm.pool) is None:
                 return {}
             rows = _rows_of(campaign, pool, ids)
@@ -176,7 +173,7 @@ def _rows_of(campaign: Campaign, pool: Pool, ids: list[str]) -> Indices:
 
 def _rows_afresh(folder: Path, pool: Pool, ids: list[str]) -> Indices:
     """A list outlives the request that began it, and that request's connection."""
-    with contextlib.closing((campaign := Campaign(folder)).ledger):
+    with opened(folder) as campaign:
         return _rows_of(campaign, pool, ids)
 
 

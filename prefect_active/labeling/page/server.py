@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 
 from prefect_active.campaign import classes
-from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.folder import Campaign, opened
 from prefect_active.errors import InputError
 from prefect_active.labeling.page import actions, bodies
 from prefect_active.labeling.page.access import Access
@@ -32,8 +32,7 @@ api = APIRouter(prefix="/api")
 
 def _opened(request: Request) -> Iterator[Campaign]:
     # Afresh for each request: the settings may have been edited, and threads differ.
-    campaign = Campaign(request.app.state.folder)
-    with contextlib.closing(campaign.ledger):
+    with opened(request.app.state.folder) as campaign:
         yield campaign
 
 

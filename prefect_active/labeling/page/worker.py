@@ -6,14 +6,14 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
 from prefect_active import progress
 from prefect_active.campaign import status
-from prefect_active.campaign.folder import Campaign, RoundRunningError
+from prefect_active.campaign.folder import Campaign, RoundRunningError, opened
 from prefect_active.campaign.ledger.reports import Played
 from prefect_active.campaign.warm import Warm, WarmRound
 from prefect_active.errors import InputError, without_credentials
@@ -71,15 +71,9 @@ class Worker(logging.Handler):
         self._woken.set()
 
     def _write_predictions(self, path: str) -> None:
-        with self._opened() as campaign, campaign.held_briefly(self.warm.remembered):
+        with opened(self.folder) as campaign, campaign.held_briefly(self.warm.remembered):
             current = WarmRound(campaign, self.warm, self._services.runner(campaign))
             downloads.write_predictions(current, Path(path))
-
-    @contextlib.contextmanager
-    def _opened(self) -> Iterator[Campaign]:
-        campaign = Campaign(self.folder)
-        with contextlib.closing(campaign.ledger):
-            yield campaign
 
     def emit(self, record: logging.LogRecord) -> None:
         self._log.append((record.levelno, line := record.getMessage()))
@@ -93,7 +87,7 @@ class Worker(logging.Handler):
 
     def run(self) -> None:
         progress.log.addHandler(self)
-        with contextlib.suppress(InputError, OSError), self._opened() as campaign:
+        with contextlib.suppress(InputError, OSError), opened(self.folder) as campaign:
             if campaign.ledger.unrecorded():
                 self._tell({"record": True})
         while True:
@@ -109,7 +103,7 @@ class Worker(logging.Handler):
         if time.monotonic() < self._retry_at and not is_asked:
             return
         try:
-            with self._opened() as campaign:
+            with opened(self.folder) as campaign:
                 settings = campaign.settings
                 outcome["message"] = self._attend(campaign, is_asked)
         except RoundRunningError:
@@ -127,7 +121,7 @@ class Worker(logging.Handler):
         self._report(running=False, **outcome)
 
     def _has_changed(self, settings: object) -> bool:
-        with contextlib.suppress(InputError, OSError), self._opened() as campaign:
+        with contextlib.suppress(InputError, OSError), opened(self.folder) as campaign:
             return campaign.settings != settings
         return False
 

@@ -11,8 +11,8 @@ import numpy as np
 from prefect_active.errors import InputError
 from prefect_active.selectors.arrays import Floats
 
-# Spaces and apostrophes only ever group digits.
 _WIDE_SIGNS = dict(zip("\u2212－＋．，", "--+.,", strict=True))
+# Spaces and apostrophes only ever group digits.
 _TIDY = str.maketrans(_WIDE_SIGNS | dict.fromkeys(" \t\u00a0\u202f'\u2019"))
 _SPELLINGS = {
     ".": re.compile(r"[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d*)?)([eE][+-]?\d+)?"),
