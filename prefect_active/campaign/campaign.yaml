@@ -38,11 +38,16 @@ head_options: $head_options
 # `prefect-active strategies` lists them.
 strategy: $strategy
 seed: $seed
+# Look for the items of this class: each round offers the likeliest.
+find: $find
 
 # Items in each round.
 batch_size: $batch_size
 # The next round waits until this share of the batch is answered.
 answered_share: $answered_share
+# This share of each batch is drawn at random, to anchor the estimate, and trained on afterwards.
+# With null: for auto a fifth at first and less later; for other strategies and for find, none.
+random_share: $random_share
 # Items drawn uniformly and never trained on. They cost labels and give an unbiased accuracy.
 audit_size: $audit_size
 # Show the model's guess on the labelling page. It speeds people up and sways them.
@@ -50,6 +55,9 @@ show_guess: $show_guess
 
 # The campaign finishes when one of these holds. Relax it to go on.
 stop:
+  max_error: $max_error    # it has proved that at most this share of all labels is wrong
+  recall: $recall    # it has proved that this share of the class under `find` has been found
+  confidence: $confidence    # of either proof
   label_budget: $label_budget    # this many labels
   cssp_error: $cssp_error    # the labelled items' CSSP error is at most this
   nystrom_error: $nystrom_error    # or their Nyström error is

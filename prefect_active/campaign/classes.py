@@ -99,4 +99,5 @@ def _rename(campaign: Campaign, olds: list[str], new: str) -> None:
 
 
 def _save(campaign: Campaign, settings: Settings) -> None:
-    settings_file.change(campaign.folder / SETTINGS_FILE, settings, {"classes", "descriptions"})
+    keys = {"classes", "descriptions", *(["find"] if settings.find else [])}
+    settings_file.change(campaign.folder / SETTINGS_FILE, settings, keys)

@@ -53,7 +53,9 @@ def create(folder: str | Path, pool: str | Path, values: dict[str, Any]) -> Unde
         "version": FORMAT_VERSION,
     }
     if values["classes"] is None:
-        given = Settings.checked(values | {"classes": _UNKNOWN_CLASSES, "descriptions": {}}, "")
+        stand_ins: dict[str, Any] = {"classes": _UNKNOWN_CLASSES, "descriptions": {}}
+        stand_ins["find"] = _UNKNOWN_CLASSES[0] if values.get("find") is not None else None
+        given = Settings.checked(values | stand_ins, "")
         found = sources.read(path, given.layout_for(given.embedder), skip=folder)
         values["classes"] = pool_labels.classes_in(found.pool)
     else:

@@ -5,7 +5,8 @@ from typing import Any
 from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.inventory import Hashes
 from prefect_active.hashing import digest
-from prefect_active.learning.answers import Labels
+from prefect_active.learning.answers import Answers
+from prefect_active.learning.calibration import calibrated_head
 from prefect_active.learning.embedding import Embedding
 from prefect_active.models import trained
 from prefect_active.models.embedders.catalog import BUILT_IN, takes_a_matrix
@@ -16,11 +17,12 @@ from prefect_active.pools.readers.numbers import looks_numeric
 
 
 def train_and_save(
-    campaign: Campaign, embedding: Embedding, hashes: Hashes, labels: Labels
+    campaign: Campaign, embedding: Embedding, hashes: Hashes, answers: Answers
 ) -> Head:
+    labels, given, how = answers.labels, answers.given, campaign.settings.how_to_train()
     settings, inputs = campaign.settings, embedding.inputs(labels.classes)
     embedder, folder = embedding.embedder, campaign.model_folder
-    examples = labels.rows, labels.values, inputs.features[labels.rows]
+    examples = given.rows, given.values, inputs.features[labels.rows]
     described = trained.Description(
         settings.classes,
         embedding.pool.kind,
@@ -31,15 +33,14 @@ def train_and_save(
         embedder_folder=None if embedder.name in BUILT_IN else str(settings.folder),
         packages=list(embedder.packages),
         labeled=len(labels),
-        trained_on=digest(hashes, *examples, settings.descriptions).hex(),
+        trained_on=digest(hashes, *examples, settings.descriptions, how["balanced"]).hex(),
         levels=list(getattr(embedding.pool.items, "levels", None) or ()),
         **_columns(embedding.pool, embedder.name),
     )
     head = trained.saved_head(folder, inputs)
     if head is not None and trained.description(folder) == described:
         return head  # training on from it would move the weights, and log another model
-    how = {"name": settings.head, "options": settings.head_options, "previous": head}
-    head = labels.kind.learn(embedding, labels.rows, labels.values, **how)
+    head = calibrated_head(embedding, answers, previous=head, **how)
     trained.save(folder, described, embedder, inputs.kernel_map, head)
     return head
 

@@ -15,6 +15,7 @@ def follow_moves(ledger: Ledger, now: Mapping[str, int]) -> set[str]:
     labels = {each.id: each.label for each in ledger.standing() if each.id in moved}
     ledger.forward({old: new for old, new in moved.items() if old not in now}, present=now)
     ledger.reissue(moved)
+    ledger.move_frozen(moved)
     notes = ledger.notes(moved)
     ledger.write_notes(dict.fromkeys(notes, "") | {moved[old]: notes[old] for old in notes})
     # A name that another file has taken over must not keep the label.

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.guarantees import announced_tally
 from prefect_active.campaign.round import CampaignRound
 from prefect_active.errors import InputError
-from prefect_active.learning.spelling import SKIP
-from prefect_active.selectors.arrays import Floats
+from prefect_active.learning.goals.claims import Guarantee
+from prefect_active.selectors.arrays import NO_ROWS, Floats
 
 HEADER = ["id", "label", "confidence", "source"]
 
@@ -27,14 +28,21 @@ class Predicted:
     given: Floats
     model_uri: str | None = None
     skipped: frozenset[str] = frozenset()  # ids whose label is a guess, though people retired them
+    guarantee: Guarantee | None = None
+    unproved: frozenset[str] = frozenset()  # ids whose guess a narrowed guarantee leaves out
 
     def rows(self) -> Iterator[tuple[str, str, float, str]]:
         sources = (
-            "person" if given else "skipped" if item in self.skipped else "model"
+            "person" if given else self._source(item)
             for item, given in zip(self.ids, self.given.tolist(), strict=True)
         )
         confidence = (round(value, 4) for value in self.confidence.tolist())
         return zip(self.ids, self.labels, confidence, sources, strict=True)
+
+    def _source(self, item: str) -> str:
+        return (
+            "skipped" if item in self.skipped else "unproved" if item in self.unproved else "model"
+        )
 
 
 def label_pool(campaign: Campaign, current: CampaignRound | None = None) -> Predicted:
@@ -45,8 +53,18 @@ def label_pool(campaign: Campaign, current: CampaignRound | None = None) -> Pred
     embedding = current.embed(labels)
     head = current.train(embedding, labels)
     values, confidence = labels.kind.guess(embedding, head, embedding.features)
-    given = np.zeros(len(values), bool)
-    for each in (labels, current.audit):
-        given[each.rows], confidence[each.rows], values[each.rows] = True, 1, each.values
-    skipped = frozenset(each.id for each in campaign.ledger.standing() if each.label == SKIP)
-    return Predicted(current.pool.ids, labels.kind.write(values), confidence, given, None, skipped)
+    answers, ledger, pool = current.answers, campaign.ledger, current.pool
+    ledger.estimate = current.estimate(embedding, head)
+    given, people = np.zeros(len(values), bool), answers.given
+    given[people.rows], confidence[people.rows], values[people.rows] = True, 1, people.values
+    tally = announced_tally(ledger, campaign.settings, answers)
+    guarantee, unproved = tally.guarantee() if tally else None, NO_ROWS
+    if tally and guarantee and guarantee.max_error:
+        # The proof is about the frozen guesses, and today's model may guess otherwise.
+        proof, rest = tally.proof, tally.is_rest
+        values[rows := proof.rows[rest]] = proof.guesses[rest]
+        confidence[rows] = 1 - proof.doubts[rest]
+        unproved = np.delete(np.arange(len(pool)), np.concatenate([rows, people.rows]))
+    skipped, left_out = (frozenset(pool.ids_at(rows)) for rows in (answers.skipped, unproved))
+    written = labels.kind.write(values)
+    return Predicted(pool.ids, written, confidence, given, None, skipped, guarantee, left_out)

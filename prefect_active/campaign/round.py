@@ -1,30 +1,30 @@
 """A campaign's round: the answers come from the ledger, and the decision goes into it."""
 
 import json
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from prefect_active import progress
-from prefect_active.campaign import model, status
+from prefect_active.campaign import guarantees, model, status
+from prefect_active.campaign.answers import read_answers
 from prefect_active.campaign.features import Features
 from prefect_active.campaign.folder import Campaign
-from prefect_active.campaign.ledger.answers import Standing
-from prefect_active.campaign.ledger.batches import Issued
+from prefect_active.campaign.ledger.batches import ESTIMATE, PROOF, Issued
 from prefect_active.campaign.ledger.facts import Stopped
-from prefect_active.learning import stopping
+from prefect_active.learning import calibration, stopping
 from prefect_active.learning.answers import Answers, Labels
 from prefect_active.learning.embedding import Embedding
-from prefect_active.learning.estimates import errors
+from prefect_active.learning.estimates import Estimate, errors
+from prefect_active.learning.goals.pursuit import Move
 from prefect_active.learning.round import Batch, Halt, Plan, Steps, choose, decide
-from prefect_active.learning.spelling import SKIP
 from prefect_active.models.heads.head import Head
 from prefect_active.selectors.arrays import Indices, spread_sample
 from prefect_active.selectors.linalg.shards import Runner, run_here
 from prefect_active.selectors.request import Selection
 
 WATCHED_ITEMS = 2000  # their guesses are compared between rounds
+RECENT_ANCHORS = 60
 
 
 class CampaignRound(Steps):
@@ -38,32 +38,19 @@ class CampaignRound(Steps):
         with self.ledger.transaction():
             self.last_answer = self.ledger.last_answer
             self.key = status.outcome_key(self.ledger, campaign.settings)
-            standing, pending = self.ledger.standing(), self.ledger.pending()
-            rows = {item.id: item.row for item in self.ledger.items(each.id for each in pending)}
-        present = [each for each in standing if each.row is not None]
-        aside = [each.row for each in present if each.audit or each.label == SKIP]
-        self.audit = self._labels([each for each in present if each.audit])
-        self.answers = Answers(
-            self._labels([each for each in present if not each.audit]),
-            np.array([rows[each.id] for each in pending if not each.audit], np.int64),
-            np.array(aside + [rows[each.id] for each in pending if each.audit], np.int64),
-            spent=len(pending) + sum(each.label != SKIP for each in standing),
-            audit_drawn=sum(each.audit for each in self.ledger.issued()),
-            are_complete=not pending,
-        )
+            self.answers = read_answers(self.ledger, campaign.settings)
+            self._answered = sum(self.ledger.label_counts().values())
         self.selected_before = len(self.answers.selected)
         self._rehearsed: dict[str, Any] = campaign.remembered.pop(repr(self.key), {})
-
-    def _labels(self, answers: list[Standing]) -> Labels:
-        given = {each.row: each.label for each in answers if each.label != SKIP}
-        return Labels(self.kind, np.array(list(given), np.int64), self.kind.values(given.values()))
 
     def run(self) -> tuple[str, str]:
         """Decide, and enter the decision in the ledger. Gives the state and its reason."""
         self.ledger.owes_mlflow = True
         decision = decide(self.answers, self.plan(), self)
         if isinstance(decision, Halt):
-            self.ledger.stopped = Stopped(self.key, decision.state, decision.reason)
+            with self.ledger.transaction():
+                self._keep_move(decision.move)
+                self.ledger.stopped = Stopped(self.key, decision.state, decision.reason)
             return decision.state, decision.reason
         self._issue(decision)
         for note in decision.selection.notes:
@@ -75,9 +62,17 @@ class CampaignRound(Steps):
         settings, stop = self.campaign.settings, self.campaign.settings.stop
         limits = stop.model_dump(include={"cssp_error", "nystrom_error"}, exclude_none=True)
         stable = stopping.stable_for(stop.stable_rounds, stop.stable_share)
-        plan = Plan(settings.strategy, settings.batch_size, settings.seed, stop.label_budget)
-        rules = stopping.error_within(limits), stable
-        return replace(plan, audit_size=settings.audit_size, rules=rules)
+        return Plan(
+            settings.strategy,
+            settings.batch_size,
+            settings.seed,
+            stop.label_budget,
+            settings.audit_size,
+            (stopping.error_within(limits), stable),
+            settings.random_share,
+            settings.sought(settings.classes),
+            settings.goal(settings.classes),
+        )
 
     def embed(self, labels: Labels) -> Embedding:
         if "embed" in self._rehearsed:
@@ -94,7 +89,7 @@ class CampaignRound(Steps):
         if "train" in self._rehearsed:
             return self._rehearsed["train"]
         progress.say(f"Training on {len(labels)} labels...")
-        return model.train_and_save(self.campaign, embedding, self.hashes, labels)
+        return model.train_and_save(self.campaign, embedding, self.hashes, self.answers)
 
     def select(
         self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
@@ -106,13 +101,18 @@ class CampaignRound(Steps):
 
     def evaluate(self, embedding: Embedding, labels: Labels, head: Head) -> stopping.History:
         """Record how good the model is, once for each state of the answers."""
-        ledger, audit, score = self.ledger, self.audit, None
+        ledger, audit, score = self.ledger, self.answers.audited, None
         if ledger.evaluated_answer == self.last_answer:
             return ledger.model_metrics()
         metrics: dict[str, float] = {"labeled": len(labels)}
+        if estimate := self.estimate(embedding, head):
+            metrics |= {"estimate": estimate.accuracy}
+            metrics |= {"estimate_low": estimate.low, "estimate_high": estimate.high}
+        if (sought := self.plan().sought) is not None:
+            metrics["found"] = int(np.sum(self.answers.given.values == sought))
         if batch := status.last_batch_estimate(ledger):
             metrics["batch_accuracy"] = batch.accuracy
-        if len(audit):
+        if audit:
             guesses = self.kind.guess(embedding, head, embedding.features[audit.rows])[0]
             metrics |= self.kind.score(guesses, audit.values)
             score = round(metrics["accuracy"] * len(audit)), len(audit)
@@ -127,26 +127,56 @@ class CampaignRound(Steps):
             metrics["stable_share"] = float(np.mean(same))
         with ledger.transaction():
             ledger.report(len(self.answers.selected), metrics)
-            ledger.watched_guesses, ledger.audit_score = now, score
+            ledger.watched_guesses, ledger.audit_score, ledger.estimate = now, score, estimate
             ledger.evaluated_answer = self.last_answer
         return ledger.model_metrics()
 
+    def estimate(self, embedding: Embedding, head: Head) -> Estimate | None:
+        # No label is held out from such an embedder, but random items were guessed beforehand.
+        if embedding.embedder.learns_from_labels and head.calibration is None:
+            return status.guessed_right(self.ledger, self.ledger.recent_anchors(RECENT_ANCHORS))
+        return calibration.estimate(embedding, head, self.answers)
+
     def _issue(self, batch: Batch) -> None:
-        picked, embedding = batch.selection.indices, batch.embedding
+        picked, embedding, move = batch.selection.indices, batch.embedding, batch.move
         rows, guesses = np.append(picked, batch.audit), None
-        if (head := batch.head) is not None:
+        # During a proof no item has a guess, so that its audit looks like the others.
+        if (head := batch.head) is not None and move.proof is None:
             features = embedding.features[rows]
             values, confidence = self.kind.guess(embedding, head, features)
             likely = map(json.dumps, self.kind.likely(embedding, head, features))
             guesses = list(zip(self.kind.write(values), confidence.tolist(), likely, strict=True))
         metrics = self.batch_errors(embedding, np.append(self.answers.selected, picked))
-        self.enter(rows, len(picked), metrics, guesses)
+        metrics |= {} if move.expected is None else {"expected_answers": move.expected}
+        drawn = dict.fromkeys(batch.anchors.tolist(), ESTIMATE)
+        with self.ledger.transaction():
+            self._keep_move(move)
+            self.enter(
+                rows,
+                len(picked),
+                metrics,
+                guesses,
+                drawn | dict.fromkeys(move.drawn.tolist(), PROOF),
+            )
+
+    def _keep_move(self, move: Move) -> None:
+        ledger, settings = self.ledger, self.campaign.settings
+        if move.proof is not None:
+            guarantees.save_proof(ledger, settings, move.proof, self.pool, self.hashes)
+        if move.guarantee is not None:
+            guarantees.save_guarantee(ledger, self.key, move.guarantee)
+        ledger.expected_total = move.expected and self._answered + move.expected
 
     def batch_errors(self, embedding: Embedding, selected: Indices) -> dict[str, float]:
         return errors(embedding, selected)
 
     def enter(
-        self, rows: Indices, picked: int, metrics: dict[str, float], guesses: list[Any] | None
+        self,
+        rows: Indices,
+        picked: int,
+        metrics: dict[str, float],
+        guesses: list[Any] | None,
+        drawn_for: dict[int, str],
     ) -> None:
         """Enter the batch and its metrics in one transaction. Audit items follow the `picked`."""
         guesses = guesses or [(None, None, None)] * len(rows)
@@ -155,7 +185,7 @@ class CampaignRound(Steps):
             number, budget = self.ledger.rounds + 1, self.selected_before + picked
             for at, (item, (shown, fields), (guess, confidence, likely)) in enumerate(entries):
                 columns = json.dumps(fields) if fields else None
-                about = shown, guess, confidence, columns, likely
+                about = shown, guess, confidence, columns, likely, None, drawn_for.get(rows[at])
                 self.ledger.issue(Issued(None, item, number, at >= picked, *about))
             self.ledger.report(budget, {"budget": float(budget)} | metrics)
             self.ledger.stopped = None

@@ -20,7 +20,13 @@ from pydantic import (
 )
 
 from prefect_active.campaign.configuration import Section
-from prefect_active.campaign.shared_settings import Columns, Share, SharedSettings, StrategyName
+from prefect_active.campaign.shared_settings import (
+    Columns,
+    Goals,
+    Share,
+    SharedSettings,
+    StrategyName,
+)
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.spelling import SKIP, loose
@@ -68,7 +74,7 @@ def _as_json(value: Any) -> str:
     return re.sub(_UNWRITABLE, lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
-class Stop(Section):
+class Stop(Goals):
     label_budget: PositiveInt | None = None
     cssp_error: PositiveFloat | None = None
     nystrom_error: PositiveFloat | None = None
@@ -105,6 +111,14 @@ class Settings(SharedSettings, Columns):
             raise InputError(f"descriptions: {unknown_name('class', name, self.classes)}")
         return self
 
+    @model_validator(mode="after")
+    def _find_a_class(self) -> Self:
+        if self.sought(self.classes) is not None and self.strategy != "auto":
+            raise InputError(
+                f"find chooses the items itself, so {self.strategy!r} cannot. Use auto."
+            )
+        return self
+
     @property
     def kind(self) -> SingleLabel:
         """The kind of answer."""
@@ -116,7 +130,9 @@ class Settings(SharedSettings, Columns):
         own_last = sorted(self.descriptions.items(), key=lambda pair: pair[0] not in names)
         described = {names.get(name, name): text for name, text in own_last}
         described = {name: described[name] for name in classes if name in described}
-        settings = self.model_copy(update={"classes": classes, "descriptions": described})
+        find = self.find and names.get(self.find, self.find)
+        changes = {"classes": classes, "descriptions": described, "find": find}
+        settings = self.model_copy(update=changes)
         settings._former = dict(names)
         return settings if names else self
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PositiveInt, model_validator
 
 from prefect_active.campaign.configuration import Section
-from prefect_active.errors import InputError
+from prefect_active.errors import InputError, unknown_name
+from prefect_active.learning.goals.claims import Goal, MaxError, Recall
 from prefect_active.models.embedders.catalog import check_embedder_name, takes_a_matrix
 from prefect_active.models.heads import DEFAULT_HEAD, HEADS, check_head_name
 from prefect_active.pools.layout import ColumnRole, Format, Layout
@@ -49,6 +50,17 @@ Names = Annotated[str | list[str] | None, AfterValidator(_one_or_several)]
 Share = Annotated[float, Field(gt=0, le=1)]
 
 
+OpenShare = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Goals(Section):
+    """What is to be proved before the labelling ends."""
+
+    max_error: OpenShare | None = None
+    recall: OpenShare | None = None
+    confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
+
+
 class Columns(Section):
     """What a pool's columns are, and how it was saved. None means: work it out."""
 
@@ -85,6 +97,49 @@ class SharedSettings(Section):
     batch_size: PositiveInt = 20
     dask: Annotated[str, AfterValidator(_dask_choice)] | None = None
     folder: Path = Path()  # relative paths and the user's modules are looked up here
+    random_share: Annotated[float, Field(ge=0, le=1)] | None = None
+    find: str | None = None
+    stop: Goals = Goals()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _goals_go_under_stop(cls, values: Any, check: Any) -> Any:
+        """They may also be given as the options of `init` are."""
+        if isinstance(values, dict) and isinstance(stop := values.get("stop", {}), dict):
+            loose = {key: values[key] for key in Goals.model_fields if key in values}
+            for key in loose.keys() & {key for key, value in stop.items() if value is not None}:
+                raise InputError(f"{key} is set twice. Keep the one under stop.")
+            if loose:
+                values = {key: values[key] for key in values if key not in loose}
+                values["stop"] = stop | {key: loose[key] for key in loose if loose[key] is not None}
+        return check(values)
+
+    @model_validator(mode="after")
+    def _have_one_goal(self) -> Self:
+        if self.stop.recall and self.find is None:
+            raise InputError("recall needs find, the class to look for.")
+        if self.stop.max_error and self.find is not None:
+            raise InputError("max_error is for labelling the whole pool. With find, set recall.")
+        return self
+
+    def goal(self, classes: list[str]) -> Goal | None:
+        stop, sought = self.stop, self.sought(classes)
+        if stop.recall and sought is not None:
+            return Recall(stop.recall, stop.confidence, sought)
+        return MaxError(stop.max_error, stop.confidence) if stop.max_error else None
+
+    def how_to_train(self) -> dict[str, Any]:
+        """A guarantee counts wrong labels, whatever their class."""
+        return {
+            "name": self.head,
+            "options": self.head_options,
+            "balanced": not self.stop.max_error,
+        }
+
+    def sought(self, classes: list[str]) -> int | None:
+        if self.find is not None and self.find not in classes:
+            raise InputError(f"find: {unknown_name('class', self.find, classes)}")
+        return None if self.find is None else classes.index(self.find)
 
     @model_validator(mode="after")
     def _options_need_an_estimator(self) -> Self:

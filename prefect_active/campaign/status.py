@@ -1,17 +1,24 @@
 """Where a campaign stands, from the ledger alone."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
+from prefect_active.campaign import guarantees
+from prefect_active.campaign.configuration import Section
 from prefect_active.campaign.ledger import Ledger
+from prefect_active.campaign.ledger.batches import Issued
 from prefect_active.campaign.settings import Settings
+from prefect_active.campaign.shared_settings import Goals
 from prefect_active.errors import InputError
-from prefect_active.learning.estimates import Estimate
+from prefect_active.learning.estimates import Estimate, outlook
+from prefect_active.learning.goals.claims import Guarantee
 from prefect_active.learning.spelling import SKIP
 
 # The settings that format version 1 lacked.
 LATER = {"descriptions", "import_labels", "image_column", "ignore_column", "columns"}
-LATER |= {"format", "tabs", "header", "all_rows", "guidelines"}
+LATER |= {"format", "tabs", "header", "all_rows", "guidelines", "random_share", "find"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,11 @@ class Status:
         audit: Accuracy on the uniformly drawn audit set, which is unbiased.
         last_batch: How often the model's guess matched the answer in the last answered batch.
             Those items were chosen for being hard, so it is biased, usually downwards.
+        estimate: The latest model's `accuracy` on the unlabelled items, between `low` and `high`.
+        outlook: A sentence on whether more labels still help.
+        guarantee: What has been proved.
+        withdrawn: Why an earlier guarantee no longer holds.
+        expected_answers: How many more the goal is expected to take.
     """
 
     items: int
@@ -44,6 +56,11 @@ class Status:
     reason: str
     audit: Estimate | None
     last_batch: Estimate | None
+    estimate: Estimate | None = None
+    outlook: str | None = None
+    guarantee: Guarantee | None = None
+    withdrawn: str | None = None
+    expected_answers: int | None = None
 
 
 def waiting_reason(ledger: Ledger, settings: Settings) -> str | None:
@@ -58,9 +75,14 @@ def waiting_reason(ledger: Ledger, settings: Settings) -> str | None:
 def outcome_key(ledger: Ledger, settings: Settings) -> list[object]:
     """What a round's decision depends on. While it is the same, so is the decision."""
     # Keys that older releases stored must still match, so later settings count only when set.
-    fields = Settings.model_fields
-    unset = {"folder", *(name for name in LATER if getattr(settings, name) == fields[name].default)}
+    unset: dict[str, Any] = dict.fromkeys(["folder", *_at_default(settings, LATER)], True)
+    unset["stop"] = _at_default(settings.stop, Goals.model_fields)
     return [ledger.last_answer, ledger.pool.digest, settings.model_dump_json(exclude=unset)]
+
+
+def _at_default(section: Section, names: Iterable[str]) -> set[str]:
+    fields = type(section).model_fields
+    return {name for name in names if getattr(section, name) == fields[name].default}
 
 
 def standing_outcome(ledger: Ledger, settings: Settings) -> tuple[str, str] | None:
@@ -73,12 +95,24 @@ def standing_outcome(ledger: Ledger, settings: Settings) -> tuple[str, str] | No
 
 def last_batch_estimate(ledger: Ledger) -> Estimate | None:
     for number in range(ledger.rounds, 0, -1)[:2]:
-        guesses = {each.id: each.guess for each in ledger.batch(number) if not each.audit}
-        answers = ledger.latest(item for item, guess in guesses.items() if guess is not None)
-        hits = [guesses[item] == said for item, said in answers.items() if said not in ("", SKIP)]
-        if hits:
-            return Estimate.of(sum(hits), len(hits))
+        if found := guessed_right(
+            ledger, [each for each in ledger.batch(number) if not each.audit]
+        ):
+            return found
     return None
+
+
+def guessed_right(ledger: Ledger, items: list[Issued]) -> Estimate | None:
+    """How often the guess that an item was issued with matched its answer."""
+    guesses = {each.id: each.guess for each in items if each.guess is not None}
+    answers = ledger.latest(guesses)
+    hits = [guesses[item] == said for item, said in answers.items() if said not in ("", SKIP)]
+    return Estimate.of(sum(hits), len(hits)) if hits else None
+
+
+def estimates(ledger: Ledger) -> dict[float, dict[str, float]]:
+    """The metrics of the models that have an estimate, by their number of labels."""
+    return {each["labeled"]: each for each in ledger.model_metrics() if "estimate" in each}
 
 
 def read_status(ledger: Ledger, settings: Settings) -> Status:
@@ -87,9 +121,13 @@ def read_status(ledger: Ledger, settings: Settings) -> Status:
     state, reason = standing_outcome(ledger, settings) or ("ready", "The next round can run.")
     try:
         settings.kind.values(counts)
+        guarantee = guarantees.standing_guarantee(ledger, settings, outcome_key(ledger, settings))
     except InputError as unlisted:  # a round would refuse
-        state, reason = "waiting", str(unlisted)
-    audit = ledger.audit_score
+        state, reason, guarantee = "waiting", str(unlisted), None
+    audit, estimate, total = ledger.audit_score, ledger.estimate, ledger.expected_total
+    curve = {labeled: each["estimate"] for labeled, each in estimates(ledger).items()}
+    is_under_way = settings.goal(settings.classes) and state != "finished"
+    answered = sum(counts.values()) + skipped
     return Status(
         items=ledger.pool.size,
         labeled=sum(counts.values()),
@@ -102,4 +140,9 @@ def read_status(ledger: Ledger, settings: Settings) -> Status:
         reason=reason,
         audit=Estimate.of(*audit) if audit else None,
         last_batch=last_batch_estimate(ledger),
+        estimate=estimate,
+        outlook=outlook(curve) if estimate else None,
+        guarantee=guarantee,
+        withdrawn=None if guarantee else guarantees.why_withdrawn(ledger, settings),
+        expected_answers=total - answered if is_under_way and total and total > answered else None,
     )

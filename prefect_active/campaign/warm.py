@@ -10,9 +10,11 @@ import numpy as np
 from prefect_active import progress
 from prefect_active.campaign.background import Background, Part
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.ledger.batches import ESTIMATE
 from prefect_active.campaign.round import CampaignRound
 from prefect_active.learning import stopping
 from prefect_active.learning.answers import Answers, Labels
+from prefect_active.learning.calibration import calibrated_head
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.round import Plan
 from prefect_active.models.heads.head import Head
@@ -44,6 +46,7 @@ class Warm:
         self.trained_on: object = None  # the round's key, and how many items had features
         self.drawn_blind = 0
         self._model: object = None
+        self._pool_digest: object = None
         self._read_stamp = self._last_stamp = ""
         self._next_look = 0.0
 
@@ -63,7 +66,7 @@ class Warm:
 
     def prepare(self, current: CampaignRound) -> None:
         """Have the features of this round's pool ready, or on their way."""
-        settings = current.campaign.settings
+        settings, self._pool_digest = current.campaign.settings, current.key[1]
         model = settings.embedder, settings.folder, settings.seed
         if (same_model := model == self._model) and self.pool is current.pool:
             return
@@ -79,6 +82,10 @@ class Warm:
             kept = earlier.embedder if earlier and same_model else None
             kept = None if kept and kept.learns_from_pool else kept  # it was made for another pool
             self.background = Background(features, kept, current.answers.selected)
+
+    def is_of(self, campaign: Campaign) -> bool:
+        """Whether the ledger still lists the pool that is kept here."""
+        return self._pool_digest == campaign.ledger.pool.digest
 
     def embedded(self) -> tuple[int, int] | None:
         """How many items of how many, while that goes on."""
@@ -140,7 +147,7 @@ class WarmRound(CampaignRound):
         rows = np.random.default_rng(rng).choice(free, count, replace=False)
         background.urgent = np.append(background.urgent, rows)
         self.ledger.owes_mlflow = True
-        self.enter(rows, count, {}, None)
+        self.enter(rows, count, {}, None, dict.fromkeys(rows.tolist(), ESTIMATE))
         return "selected", f"Drew {count} items uniformly, while the pool is being embedded."
 
     def warm_up(self, *, train: bool) -> None:
@@ -151,10 +158,10 @@ class WarmRound(CampaignRound):
             self._narrow(self._part.rows)
         embedding, labels = self.embed(self.answers.labels), self.answers.labels
         if train:
-            self._keep(
-                embedding,
-                learn_in_memory(self.campaign, embedding, labels) if len(labels) else None,
-            )
+            self._keep(embedding, self._learn_in_memory(embedding) if len(labels) else None)
+
+    def _learn_in_memory(self, embedding: Embedding) -> Head:
+        return calibrated_head(embedding, self.answers, **self.campaign.settings.how_to_train())
 
     def _keep(self, embedding: Embedding, head: Head | None) -> None:
         self.warm.trained = Model(embedding, head, self.kind.classes) if head else None
@@ -166,7 +173,8 @@ class WarmRound(CampaignRound):
 
     def plan(self) -> Plan:
         """An audit must be drawn from the whole pool, and a stopping rule must judge all of it."""
-        return replace(super().plan(), audit_size=0, rules=()) if self._is_early else super().plan()
+        plan = super().plan()
+        return replace(plan, audit_size=0, rules=(), goal=None) if self._is_early else plan
 
     def embed(self, labels: Labels) -> Embedding:
         if self._part is not None and not self._part.embedding.embedder.learns_from_labels:
@@ -176,7 +184,7 @@ class WarmRound(CampaignRound):
 
     def train(self, embedding: Embedding, labels: Labels) -> Head:
         if self._is_early:
-            head = learn_in_memory(self.campaign, embedding, labels)
+            head = self._learn_in_memory(embedding)
         else:
             head = super().train(embedding, labels)
         self._keep(embedding, head)
@@ -197,11 +205,6 @@ def within(answers: Answers, rows: Indices) -> Answers:
 
     labels = answers.labels
     inside = Labels(labels.kind, placed(labels.rows), labels.values[np.isin(labels.rows, rows)])
-    return replace(
-        answers, labels=inside, pending=placed(answers.pending), set_aside=placed(answers.set_aside)
-    )
-
-
-def learn_in_memory(campaign: Campaign, embedding: Embedding, labels: Labels) -> Head:
-    how = {"name": campaign.settings.head, "options": campaign.settings.head_options}
-    return labels.kind.learn(embedding, labels.rows, labels.values, **how)
+    names = "pending", "set_aside", "anchors", "chosen", "skipped"
+    others: dict[str, Any] = {name: placed(getattr(answers, name)) for name in names}
+    return replace(answers, labels=inside, audited=None, overruled=None, proof=None, **others)

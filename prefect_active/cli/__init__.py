@@ -29,6 +29,7 @@ for _command in (
     changing.classes,
     campaigns.import_labels,
     campaigns.status,
+    campaigns.review,
     campaigns.export,
     campaigns.predict,
 ):

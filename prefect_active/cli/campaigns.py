@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import sys
+from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -13,13 +14,15 @@ import typer
 from prefect_active import progress
 from prefect_active.campaign import Campaign
 from prefect_active.campaign.exports import Rows, with_notes, with_pool_columns
+from prefect_active.campaign.report import REPORT_FILE
+from prefect_active.campaign.status import Status
 from prefect_active.cli import options
 from prefect_active.cli.options import Folder
 from prefect_active.cli.orchestration import loading_libraries, quiet_prefect, while_prefect_starts
 from prefect_active.cli.output import AsJson, print_json, print_table
 from prefect_active.labeling import import_labels as import_file
 from prefect_active.labeling import intake, sheets
-from prefect_active.labeling.spreadsheets import protected, save_rows, write_rows
+from prefect_active.labeling.spreadsheets import as_id, protected, save_rows, write_rows
 from prefect_active.learning.estimates import Estimate
 from prefect_active.servers import LOOPBACK
 
@@ -41,6 +44,9 @@ def run_round(folder: Folder, as_json: AsJson = False) -> None:
         print_json(asdict(result))
         return
     print(f"Round {result.round}: {result.status}. {result.reason}")
+    if campaign.settings.find or campaign.settings.stop.max_error:
+        for line in _towards_the_goal(campaign, campaign.status()):
+            print(line)
     if result.pending and result.sheet:
         print(f"Fill in {result.sheet}")
         if (workbook := sheets.workbook_path(campaign, result.round)).exists():
@@ -128,17 +134,33 @@ def status(folder: Folder, as_json: AsJson = False) -> None:
     print()
     print_table([{"Class": name, "Labels": f"{count:,}"} for name, count in now.classes.items()])
     print()
-    if now.last_batch:
-        print(f"Guesses on the last batch: {_described(now.last_batch)}.")
-        print("  Biased, usually low: actively chosen items are harder than the rest.")
-    unknown = "unknown; set audit_size and answer the audit items"
-    unbiased = _described(now.audit) if now.audit else unknown
-    print(f"Unbiased accuracy: {unbiased}.")
+    print(*_quality(now), *_towards_the_goal(campaign, now), sep="\n")
 
 
-def _described(estimate: Estimate) -> str:
-    interval = f"95% interval {estimate.low:.0%} to {estimate.high:.0%}"
-    return f"{estimate.accuracy:.0%} right of {estimate.count} ({interval})"
+def _quality(now: Status) -> Iterator[str]:
+    def interval(estimate: Estimate) -> str:
+        return f"(95% interval {estimate.low:.0%} to {estimate.high:.0%})"
+
+    if now.estimate:
+        right = f"about {now.estimate.accuracy:.0%} of the unlabelled items"
+        yield f"The model is right on {right} {interval(now.estimate)}.\n{now.outlook}"
+    elif now.labeled + now.skipped < now.items:
+        yield "There is no estimate of the accuracy yet. A round makes one from the answers."
+    if audit := now.audit:
+        yield f"Unbiased accuracy: {audit.accuracy:.0%} right of {audit.count} {interval(audit)}."
+
+
+def _towards_the_goal(campaign: Campaign, now: Status) -> Iterator[str]:
+    if sought := campaign.settings.find:
+        yield f"Found {now.classes[sought]:,} of {sought!r} in {now.labeled:,} items read."
+    if now.guarantee and now.guarantee.claim != now.reason:
+        yield now.guarantee.claim
+    if now.withdrawn:
+        yield now.withdrawn
+    if now.expected_answers:
+        yield f"Expect about {now.expected_answers:,} more answers, or fewer if the model improves."
+    if now.state == "finished" and now.guarantee:
+        yield f"The report is {campaign.folder / REPORT_FILE}"
 
 
 def _mention_unread(campaign: Campaign) -> None:
@@ -184,9 +206,38 @@ def predict(
     found = predict_pool(campaign)
     if found.model_uri:
         progress.say(f"The model is in MLflow as {found.model_uri}")
+    if found.guarantee:
+        progress.say(found.guarantee.claim)
+    elif campaign.settings.goal(campaign.settings.classes):
+        progress.warn(
+            campaign.status().withdrawn or "nothing has been proved about these labels yet."
+        )
     table: tuple[list[str], Rows] = HEADER, found.rows()
     table = with_pool_columns(campaign, *table) if with_columns else table
     _emit("predictions", *table, out, raw, as_json)
+
+
+def review(
+    folder: Folder,
+    count: Annotated[int, typer.Option(min=1, help="How many to list.")] = 50,
+    out: OutFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a sheet of the answers that are most likely to be wrong."""
+    campaign = Campaign(folder)
+    _mention_unread(campaign)
+    from prefect_active.labeling.review import review_sheet
+
+    header, rows = review_sheet(campaign, count)
+    if as_json and out is None:
+        _emit("review", header, rows, None, True, True)
+        return
+    [titles, *cells] = protected(header, rows)
+    safe = ([as_id(str(row[0])), *own[1:]] for row, own in zip(rows, cells, strict=True))
+    _emit("review", [*titles], safe, out, True, as_json)
+    progress.say(
+        "Write the right class under `label`, also where it stays, and run `import-labels`."
+    )
 
 
 def _emit(

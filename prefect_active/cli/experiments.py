@@ -60,6 +60,9 @@ def _simulate(settings: "Simulation", out: Path, as_json: bool) -> None:
     print_table(results.summary())
     print("\nOver all rounds (mean and 95% interval):\n")
     print_table(comparison.table())
+    if costs := comparison.guarantee_table():
+        print("\nTo finish with the guarantee:\n")
+        print_table(costs)
     print()
     for path in [*results.pictures, results.report]:
         print(f"Saved {path}")

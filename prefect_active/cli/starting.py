@@ -40,6 +40,15 @@ def init(
     decimal: options.Decimal = None,
     embedder: Annotated[str, typer.Option(help="By default chosen to suit the pool.")] = "auto",
     strategy: options.Strategy = "auto",
+    max_error: Annotated[
+        float | None, typer.Option(help="Finish once at most this share is proved wrong: 0.05.")
+    ] = None,
+    find: Annotated[
+        str | None, typer.Option(metavar="CLASS", help="Look for the items of this class.")
+    ] = None,
+    recall: Annotated[
+        float | None, typer.Option(help="With --find: finish once this share is found: 0.95.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Start a campaign, and write its commented campaign.yaml."""
@@ -47,6 +56,7 @@ def init(
     values |= {"batch_size": batch_size, "embedder": embedder, "strategy": strategy}
     values |= {"classes": None if classes is None else classes.split(",")}
     values |= {"classes_file": classes_file, "import_labels": import_labels}
+    values |= {"find": find, "stop": {"max_error": max_error, "recall": recall}}
     found = creation.create(folder, pool, values)
     if as_json:
         print_json({"folder": folder.expanduser().resolve()} | asdict(found))

@@ -53,7 +53,7 @@ class Comparison:
         """One run's share of the comparison. What was not reached is left out."""
         seeds = [other.seed for other in self.results.runs if other.strategy == run.strategy]
         at = seeds.index(run.seed)
-        found = {"area_under_curve": self.areas(run.strategy)[at]}
+        found = {"area_under_curve": self.areas(run.strategy)[at]} | run.guarantee
         found["labels_to_target"] = self.needed(run.strategy)[at]
         if self.has_baseline:
             found["labels_saved"] = self.saved(run.strategy)[at]
@@ -78,6 +78,20 @@ class Comparison:
                 row["Area vs uniform"] = "" if strategy == BASELINE else gain
                 row["Labels saved"] = "" if strategy == BASELINE else saved
             rows.append(row)
+        return rows
+
+    def guarantee_table(self) -> list[dict[str, str]]:
+        """What the goal cost each strategy. Empty without a goal."""
+        rows = []
+        for strategy in self.curves:
+            runs = [run.guarantee for run in self.results.runs if run.strategy == strategy]
+            if found := {key: np.array([run[key] for run in runs]) for key in runs[0]}:
+                row = {"Strategy": strategy, "Labels": _cell(found["guarantee_labels"], ".0f")}
+                row["Of the pool, %"] = _cell(100 * found["guarantee_share"], ".1f")
+                if "guarantee_error" in found:
+                    rows.append(row | {"Most wrong": f"{found['guarantee_error'].max():.1%}"})
+                else:
+                    rows.append(row | {"Least found": f"{found['guarantee_recall'].min():.1%}"})
         return rows
 
 

@@ -33,6 +33,7 @@ class Run:
     seed: int
     run_id: str
     rounds: list[Round] = field(default_factory=list)
+    guarantee: dict[str, float] = field(default_factory=dict)  # what reaching the goal took
 
 
 @dataclass

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, Pos
 from prefect_active.campaign.configuration import distinct, read_yaml
 from prefect_active.campaign.shared_settings import Columns, Share, SharedSettings, StrategyName
 from prefect_active.errors import InputError, unknown_name
+from prefect_active.learning.round import Plan
 from prefect_active.pools import datasets, sources
 from prefect_active.pools.images import ImageFiles
 from prefect_active.pools.layout import Layout
@@ -49,6 +50,12 @@ class Simulation(SharedSettings):
     rounds: PositiveInt = 10
     target_accuracy: Share | None = None
 
+    def plan(self, strategy: str, seed: int, classes: list[str]) -> Plan:
+        """A campaign's. With `find`, it is `auto` that looks for the class."""
+        sought = self.sought(classes) if strategy == "auto" else None
+        plan = Plan(strategy, self.batch_size, seed, random_share=self.random_share)
+        return replace(plan, sought=sought, goal=self.goal(classes))
+
     @classmethod
     def read(cls, path: str | Path) -> Self:
         """The settings in a YAML file. Paths in it are relative to the file."""
@@ -70,6 +77,7 @@ def load_data(settings: Simulation) -> tuple[LabeledPool, LabeledPool]:
         test = _matched(_read(data.test_source, settings.folder, layout)[0], pool)
     if len(pool.classes) < 2:
         raise InputError(f"{data.source} has only one class, so there is nothing to learn.")
+    settings.sought(pool.classes)  # refuses an unknown class
     if test is None:
         test_size = data.test_size or max(1, round(TEST_SHARE * len(pool)))
         test, pool = pool.split(_at_most(len(pool) - 1, test_size, "test_size"), rng)

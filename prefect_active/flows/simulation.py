@@ -1,6 +1,8 @@
 """The flow that compares strategies on labelled data."""
 
 import contextlib
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from prefect_active import progress
 from prefect_active.errors import without_credentials
 from prefect_active.experiments.checkpoint import Checkpoint
 from prefect_active.experiments.comparison import Comparison
+from prefect_active.experiments.finishing import InMemory
 from prefect_active.experiments.oracle import Oracle
 from prefect_active.experiments.results import Results, Run
 from prefect_active.experiments.simulation import Simulation, load_data
@@ -22,7 +25,7 @@ from prefect_active.flows import artifacts, cluster, tasks
 from prefect_active.flows.policies import STEP
 from prefect_active.learning.answers import Answers, Labels
 from prefect_active.learning.embedding import Embedding
-from prefect_active.learning.round import Batch, Plan, Steps, decide
+from prefect_active.learning.round import Batch, Plan, Steps, choose, decide
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.stopping import History
 from prefect_active.models.embedders.catalog import load_embedder
@@ -61,6 +64,7 @@ def simulate(settings: Simulation, out: Path = Path("results")) -> Results:
         return simulator.conclude(runs)
 
 
+_select = task(name="select", **STEP)(choose)
 _simulators: dict[str, "Simulator"] = {}
 
 
@@ -91,6 +95,8 @@ class Simulator:
         self.tracker = Tracker(out, settings.experiment)
         unlogged = {"strategies", "seeds", "folder", "version", "dask"}
         self.params: dict[str, Any] = settings.model_dump(exclude=unlogged, exclude_none=True)
+        if not settings.goal(self.data.classes):
+            del self.params["stop"]
         self.params["data"] |= {"pool_size": len(self.data), "test_size": len(self.test)}
         self.params["embedder"] = self.embedder.name
         parts = [part for of in (self.data, self.test) for part in (contents(of.pool), of.labels)]
@@ -121,10 +127,27 @@ class Simulator:
             self.checkpoint.write(run)
             self.tracker.client.set_tag(run_id, "prefect.flow_run_id", flow_run.id)
             _RunSteps(self, run).play()
+            self._finish(run)
             if self.data.pool.kind == "images":
                 picture = figures.picked_images({strategy: self._images(run)})
                 self.tracker.log_figure(run_id, picture, "picked.png")
         return run
+
+    def _finish(self, run: Run) -> None:
+        """The same strategy and seed as a whole campaign, if there is a goal."""
+        settings, data = self.settings, self.data
+        plan = settings.plan(run.strategy, run.seed, data.classes)
+        if plan.goal and not run.guarantee:
+            progress.say(f"Labelling with {run.strategy} until the goal is proved...")
+            embedding, labels = (
+                partial(self.embedding, seed=run.seed),
+                Labels(SingleLabel(data.classes)),
+            )
+            campaign = InMemory(embedding, labels, **settings.how_to_train())
+            run.guarantee = campaign.finish(
+                plan, Oracle(data.labels, settings.data.label_noise, run.seed)
+            )
+            self.checkpoint.write(run)
 
     def _images(self, run: Run) -> list[Floats]:
         pool, shown = self.data.pool, run.rounds[: figures.MOST_ROUNDS_SHOWN]
@@ -165,8 +188,12 @@ class _RunSteps(Steps):
 
     def play(self) -> None:
         settings, data, run = self.settings, self.shared.data, self.run
-        size = settings.batch_size
-        plan = Plan(run.strategy, size, run.seed, label_budget=settings.rounds * size)
+        plan, budget = (
+            settings.plan(run.strategy, run.seed, data.classes),
+            settings.rounds * settings.batch_size,
+        )
+        # Strategies are compared on their own rows, unless random ones are asked for.
+        plan = replace(plan, label_budget=budget, goal=None, random_share=plan.random_share or 0)
         labels = Labels(SingleLabel(data.classes))
         oracle = Oracle(data.labels, settings.data.label_noise, run.seed)
         if run.rounds:  # the last round may have been saved and not logged
@@ -207,5 +234,4 @@ class _RunSteps(Steps):
     def select(
         self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
     ) -> Selection:
-        labels = answers.labels
-        return tasks.select(embedding, plan.batch_size, labels, head, plan.strategy, plan.seed)
+        return _select(embedding, head, answers, plan)

@@ -10,13 +10,21 @@ from typing import Any
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.report import write_report
 from prefect_active.campaign.status import standing_outcome
 from prefect_active.errors import InputError
 from prefect_active.labeling import sheets
 from prefect_active.selectors.linalg.shards import Runner, run_here
 
 TOKEN_VARIABLE = "LABEL_STUDIO_API_KEY"
-FIGURES = ("cssp_error", "nystrom_error", "accuracy", "batch_accuracy", "stable_share")
+FIGURES: tuple[str, ...] = (
+    "cssp_error",
+    "nystrom_error",
+    "accuracy",
+    "batch_accuracy",
+    "stable_share",
+)
+FIGURES += ("estimate", "estimate_low", "estimate_high", "found")
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,7 @@ def round_without_flow(campaign: Campaign) -> RoundResult | None:
 def conclude(campaign: Campaign, status: str, reason: str) -> RoundResult:
     """Make sure that the latest batch has its sheet, and say where things stand."""
     ledger, sheet = campaign.ledger, sheets.write_sheet(campaign)
+    write_report(campaign)
     items = [each.id for each in ledger.batch(ledger.rounds) if status == "selected"]
     return RoundResult(ledger.rounds, status, items, sheet, len(ledger.pending()), reason)
 
@@ -75,7 +84,9 @@ def figures(campaign: Campaign, result: RoundResult) -> dict[str, Any]:
     now, row = campaign.status(), dict[str, Any](round=result.round, status=result.status)
     row |= {"labeled": now.labeled, "pending": now.pending, "skipped": now.skipped}
     latest = ChainMap(*(report.metrics for report in campaign.ledger.reports()[::-1]))
-    return row | {name: round(latest[name], 4) for name in FIGURES if name in latest}
+    row |= {name: round(latest[name], 4) for name in FIGURES if name in latest}
+    words = {"expected_answers": now.expected_answers, "outlook": now.outlook}
+    return row | {name: value for name, value in words.items() if value}
 
 
 def studio_token() -> str:

@@ -136,6 +136,8 @@ def take_sheet(
         changed = ledger.changes(origin, answers)
         stale = _stale(campaign, {item: changed[item] for item in changed.keys() - known}, path)
         ledger.append({item: changed[item] for item in changed if item not in stale}, origin)
+        if not named:  # a review's sheet, in which the same answer again is news
+            ledger.confirm(changed)
 
 
 def _stale(campaign: Campaign, first_read: Mapping[str, str], path: Path) -> set[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from prefect_active.learning.proof import Proof
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.selectors.arrays import NO_ROWS, Indices
 
@@ -34,6 +35,23 @@ class Answers:
     spent: int = 0  # of the label budget
     audit_drawn: int = 0
     are_complete: bool = True
+    anchors: Indices = field(default_factory=NO_ROWS.copy)  # drawn uniformly, for the estimate
+    chosen: Indices = field(default_factory=NO_ROWS.copy)  # for being hard or telling
+    skipped: Indices = field(default_factory=NO_ROWS.copy)
+    audited: Labels | None = None  # given by people, and not trained on
+    overruled: Labels | None = None  # given once, and corrected since
+    proof: Proof | None = None  # the attempt that is under way
+    attempts: int = 0
+
+    @property
+    def given(self) -> Labels:
+        """Every label by people."""
+        audited = self.audited
+        return self.labels.extended(audited.rows, audited.values) if audited else self.labels
+
+    def free(self, size: int) -> Indices:
+        """The rows that can be issued."""
+        return np.delete(np.arange(size), np.append(self.selected, self.set_aside))
 
     @property
     def selected(self) -> Indices:

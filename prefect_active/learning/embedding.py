@@ -11,6 +11,7 @@ from prefect_active.models.heads.head import Head
 from prefect_active.models.heads.inputs import Inputs, Items
 from prefect_active.pools.contents import contents
 from prefect_active.pools.pool import Pool
+from prefect_active.pools.records import sound
 from prefect_active.selectors.arrays import Floats
 from prefect_active.selectors.linalg.basis import Basis
 from prefect_active.selectors.linalg.shards import Runner, Shards, run_here
@@ -35,6 +36,16 @@ class Embedding:
     @cached_property
     def kernel(self) -> Basis:
         return Basis(self.features, kernel="gaussian")
+
+    @cached_property
+    def words(self) -> tuple[Any, Any]:
+        """A vectorizer of words and pairs of words, and what it makes of a pool of texts."""
+        from sklearn.feature_extraction.text import HashingVectorizer, TfidfTransformer
+        from sklearn.pipeline import make_pipeline
+
+        counter = HashingVectorizer(ngram_range=(1, 2), alternate_sign=False, norm=None)
+        vectorizer = make_pipeline(counter, TfidfTransformer(sublinear_tf=True))
+        return vectorizer, vectorizer.fit_transform(map(sound, self.pool.items))
 
     def inputs(self, classes: int) -> Inputs:
         if self._inputs is None or self._inputs.classes != classes:

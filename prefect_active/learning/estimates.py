@@ -1,7 +1,7 @@
 """How good a model is, and how well chosen rows stand for the pool."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -16,11 +16,14 @@ if TYPE_CHECKING:
 # Beyond these sizes the errors are estimated from samples.
 MOST_MEASURED_ITEMS = 20_000
 MOST_MEASURED_LABELS = 2000
+Z_95 = 1.96
+FEWEST_FOR_A_TREND, LOOKS_BACK = 60, 4  # labels; and to this many times fewer
+WORTHWHILE_GAIN = 0.015  # for twice the labels
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An accuracy from `count` answers, with Wilson's 95% interval."""
+    """An accuracy from `count` answers, with its 95% interval."""
 
     accuracy: float
     low: float
@@ -29,10 +32,23 @@ class Estimate:
 
     @classmethod
     def of(cls, right: int, count: int) -> "Estimate":
-        z = 1.96
+        """With Wilson's interval."""
+        z = Z_95
         centre = (right + z * z / 2) / (count + z * z)
         half = z * math.sqrt(right * (count - right) / count + z * z / 4) / (count + z * z)
         return cls(right / count, max(centre - half, 0), min(centre + half, 1), count)
+
+
+def outlook(curve: Mapping[float, float]) -> str:
+    """Whether more labels still help, going by the estimate at each number of labels."""
+    latest = max(curve, default=0)
+    recent = {count: value for count, value in curve.items() if LOOKS_BACK * count >= latest}
+    if latest < FEWEST_FOR_A_TREND or len(recent) < 3 or 1.5 * min(recent) > latest:
+        return "It is too early to tell whether more labels still help."
+    gain = min(np.polyfit(np.log2([*recent]), [*recent.values()], 1)[0], 1 - curve[latest])
+    if gain < WORTHWHILE_GAIN:
+        return "More labels help little now: twice as many should add a point at most."
+    return f"More labels still help: twice as many may add about {100 * gain:.0f} points."
 
 
 def errors(embedding: "Embedding", rows: Indices, stages: Sequence[int] = ()) -> dict[str, float]:

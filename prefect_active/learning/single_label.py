@@ -36,6 +36,11 @@ class SingleLabel:
         meant = self.former | {name: name for name in self.choices}
         return {form: name for said, name in meant.items() for form in (loose(said), said)}
 
+    @property
+    def phrases(self) -> tuple[str, ...]:
+        """Each class as a text that can be embedded."""
+        return tuple(class_names.phrase(name, self.descriptions.get(name)) for name in self.classes)
+
     def parse(self, written: str) -> str | None:
         """The answer that a person meant, as the ledger writes it."""
         find = self._by_spelling.get
@@ -80,8 +85,7 @@ class SingleLabel:
         self, embedding: "Embedding", rows: Indices, values: Indices
     ) -> tuple[Indices, Floats]:
         """The classes whose names no answer speaks against, and those names' features."""
-        phrases = (class_names.phrase(name, self.descriptions.get(name)) for name in self.classes)
-        names, kept = embedding.of_phrases(tuple(phrases)), np.arange(len(self.classes))
+        names, kept = embedding.of_phrases(self.phrases), np.arange(len(self.classes))
         if len(rows):
             kept = class_names.trusted(names, embedding.features[rows], values)
         return kept, names[kept]
@@ -95,6 +99,13 @@ class SingleLabel:
 
     def guess(self, embedding: "Embedding", head: "Head", features: Any) -> tuple[Indices, Floats]:
         """Each item's likeliest value, and the confidence in it."""
+        values, largest = self.raw_guess(embedding, head, features)
+        return values, head.confidence(largest)
+
+    def raw_guess(
+        self, embedding: "Embedding", head: "Head", features: Any
+    ) -> tuple[Indices, Floats]:
+        """With the head's own probability, before it is calibrated."""
         best = embedding.predictions(head, features).scores(
             lambda block: np.column_stack([block.argmax(axis=1), block.max(axis=1)])
         )

@@ -13,16 +13,17 @@ from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.embedder import Embedder
 from prefect_active.models.heads import HEADS
 from prefect_active.models.heads.blend import Blend
+from prefect_active.models.heads.calibration import Calibration
 from prefect_active.models.heads.head import EstimatorHead, Head, LinearHead
 from prefect_active.models.heads.inputs import Inputs, Items, KernelMap
 from prefect_active.models.raw_items import as_pool, as_rows
 from prefect_active.pools.files import make_folder, replacing
-from prefect_active.selectors.arrays import Floats
+from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.geometry.distances import Nystrom
 
 FORMAT_VERSION = 2
 FILE = "model.npz"
-_EMBEDDER, _BLEND = "embedder/", "blend/"
+_EMBEDDER, _BLEND, _CALIBRATION = "embedder/", "blend/", "calibration/"
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ def save(
         arrays["weights"] = head.weights
         if head.blend:
             arrays |= {_BLEND + key: value for key, value in head.blend.arrays().items()}
+    if head.calibration:
+        arrays |= {_CALIBRATION + key: value for key, value in vars(head.calibration).items()}
     if embedder.learns_from_pool or embedder.learns_from_labels:
         arrays |= {_EMBEDDER + key: value for key, value in embedder.state().items()}
     with replacing(make_folder(folder) / FILE) as file:
@@ -90,9 +93,17 @@ def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
     return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
 
 
-def _linear_head(classes: int, arrays: dict[str, Any]) -> LinearHead:
-    blend = Blend.from_arrays(found) if (found := _under(_BLEND, arrays)) else None
-    return LinearHead(classes, arrays["seen"], arrays["weights"], blend)
+def _head(described: Description, arrays: dict[str, Any]) -> Head:
+    count = len(described.classes)
+    if described.head in HEADS:
+        blend = Blend.from_arrays(found) if (found := _under(_BLEND, arrays)) else None
+        head: Head = LinearHead(count, arrays["seen"], arrays["weights"], blend)
+    else:
+        examples = arrays["features"], arrays["labels"]
+        head = EstimatorHead(count, *examples, described.head, described.head_options)
+    if found := _under(_CALIBRATION, arrays):
+        head.calibration = Calibration(found["line"], found["covariance"], int(found["checks"]))
+    return head
 
 
 def description(folder: Path) -> Description | None:
@@ -113,7 +124,7 @@ def saved_head(folder: Path, inputs: Inputs) -> Head | None:
     if described.head in HEADS and np.array_equal(
         arrays["landmarks"], inputs.kernel_map.nystrom.landmarks
     ):
-        return _linear_head(len(described.classes), arrays)
+        return _head(described, arrays)
     return None
 
 
@@ -125,12 +136,12 @@ class TrainedModel:
         nystrom = Nystrom(arrays["landmarks"], arrays["whitening"], float(arrays["width"]))
         self._kernel_map = KernelMap(arrays["axes"], arrays["centre"], nystrom)
         self._embedder: Embedder | None = None
-        count = len(described.classes)
-        if described.head in HEADS:
-            self._head: Head = _linear_head(count, arrays)
-        else:
-            examples = arrays["features"], arrays["labels"]
-            self._head = EstimatorHead(count, *examples, described.head, described.head_options)
+        self._head = _head(described, arrays)
+
+    def guess(self, items: Any) -> tuple[Indices, Floats]:
+        """Each item's likeliest class, and the chance that it is right."""
+        probabilities = self.probabilities(items)
+        return probabilities.argmax(axis=1), self._head.confidence(probabilities.max(axis=1))
 
     def probabilities(self, items: Any) -> Floats:
         """(n, classes), for texts, features, or images as files, bytes, base64 or arrays."""

@@ -10,6 +10,7 @@ from mlflow.entities import RunTag
 
 from prefect_active import progress
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.report import REPORT_FILE, report_page
 from prefect_active.errors import without_credentials
 from prefect_active.tracking import connection, location
 from prefect_active.tracking.logged_models import CAMPAIGN_TAG, log_model
@@ -20,6 +21,7 @@ from prefect_active.tracking.tracker import Tracker, flattened
 PARAMS = ("strategy", "embedder", "head", "head_options", "batch_size", "seed")
 SETTING_TAG = "settings."
 SUCCESSOR_TAG = "prefect_active.continued_in"
+OUTLOOK_TAG, GUARANTEE_TAG = "outlook", "guarantee"
 
 
 @dataclass(frozen=True)
@@ -72,14 +74,25 @@ def _log(campaign: Campaign, finished: bool, delivered: bool) -> Logged:
     # The stored time makes a repeat identical, and MLflow keeps identical rows once.
     tracker.log_metrics(run_id, [(one.step, int(one.time * 1000), one.metrics) for one in reports])
     if reports:
-        issued = [(each.round, each.id, each.audit) for each in ledger.issued()]
+        issued = [(each.round, each.id, int(each.is_audited)) for each in ledger.issued()]
         tracker.log_table(run_id, ["round", "id", "audit"], issued)
         ledger.logged[run_id] = {"report": reports[-1].number}
+    _log_verdicts(campaign, tracker, run_id)
     model_uri = log_model(tracker, run_id, ledger.campaign_id, campaign.model_folder, delivered)
     tracker.client.update_run(run_id, "FINISHED" if finished else "RUNNING")
     with ledger.transaction():
         ledger.owes_mlflow = bool(ledger.reports(after=ledger.logged[run_id]["report"]))
     return Logged(run_id, tracker.link(f"/{run_id}"), model_uri)
+
+
+def _log_verdicts(campaign: Campaign, tracker: Tracker, run_id: str) -> None:
+    now = campaign.status()
+    if now.outlook:
+        tracker.client.set_tag(run_id, OUTLOOK_TAG, now.outlook)
+    if campaign.ledger.proved:
+        claim = now.guarantee.claim if now.guarantee else now.withdrawn or "None."
+        tracker.client.set_tag(run_id, GUARANTEE_TAG, claim)
+        tracker.client.log_text(run_id, report_page(campaign), REPORT_FILE)
 
 
 def _open_run(campaign: Campaign, tracker: Tracker) -> str:

@@ -41,9 +41,9 @@ class Predictor:
         self.model = trained.TrainedModel(folder)
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
-        probabilities = self.model.probabilities(model_input)
-        labels = np.array(self.model.described.classes, object)[probabilities.argmax(axis=1)]
-        return pd.DataFrame({"label": labels, "confidence": probabilities.max(axis=1)})
+        values, confidence = self.model.guess(model_input)
+        labels = np.array(self.model.described.classes, object)[values]
+        return pd.DataFrame({"label": labels, "confidence": confidence})
 
 
 def write(scratch: Path, folder: Path, described: trained.Description, model: Model) -> Path:

@@ -1,8 +1,11 @@
 import shutil
+from pathlib import Path
 
 import mlflow
+import noisy
 import numpy as np
 import pytest
+from prefect.artifacts import Artifact
 from users import blobs, digit_images, edit_settings, fill, sql, table_campaign, truth, write_csv
 
 from prefect_active import flows, servers
@@ -132,3 +135,24 @@ def test_the_logged_model_takes_raw_items(kind, tmp_path, with_mlflow, monkeypat
     loaded = mlflow.pyfunc.load_model(found.model_uri).predict(items[20:])
     assert loaded["label"].tolist() == found.labels[20:]
     assert np.allclose(loaded["confidence"], found.confidence[20:], atol=1e-3)
+
+
+def test_a_guarantee_through_sheets_reaches_mlflow_and_prefect(tmp_path, with_mlflow, monkeypatch):
+    with_mlflow(tmp_path / "campaign")
+    campaign = noisy.noisy_campaign(tmp_path, size=500, max_error=0.1, batch_size=100, head="blend")
+    while (result := flows.run_round(campaign.folder)).status == "selected":
+        fill(result.sheet, noisy.TRUTH.get)
+    tracker, now = flows.Tracker(campaign.folder, "prefect-active"), campaign.status()
+    [run] = tracker.client.search_runs([tracker.experiment_id])
+    assert (run.data.tags["guarantee"], run.data.tags["outlook"]) == (result.reason, now.outlook)
+    assert run.data.metrics["estimate_low"] == now.estimate.low
+    page = Path(tracker.client.download_artifacts(run.info.run_id, "guarantee.html", tmp_path))
+    assert now.guarantee.claim in page.read_text()
+    assert (
+        f'"estimate": {round(now.estimate.accuracy, 4)}'
+        in Artifact.get("prefect-active-round").data
+    )
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", tracker.uri)
+    guesses = mlflow.pyfunc.load_model(predict(campaign).model_uri).predict(noisy.FEATURES[500:])
+    accuracy = np.mean(guesses["label"] == list(noisy.TRUTH.values())[500:])
+    assert guesses["confidence"].mean() == pytest.approx(accuracy, abs=0.06)

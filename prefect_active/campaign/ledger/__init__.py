@@ -5,14 +5,16 @@ from typing import Any
 
 from prefect_active.campaign.ledger.answers import AnswerTable
 from prefect_active.campaign.ledger.batches import BatchTable
-from prefect_active.campaign.ledger.facts import Fact, Facts, PoolState, Stopped
+from prefect_active.campaign.ledger.facts import Attempt, Fact, Facts, PoolState, Proved, Stopped
+from prefect_active.campaign.ledger.frozen import FrozenTable
 from prefect_active.campaign.ledger.items import ItemTable
 from prefect_active.campaign.ledger.reports import ReportTable
+from prefect_active.learning.estimates import Estimate
 
 LEDGER_FILE = "ledger.sqlite"
 
 
-class Ledger(ItemTable, AnswerTable, BatchTable, ReportTable):
+class Ledger(ItemTable, AnswerTable, BatchTable, ReportTable, FrozenTable):
     campaign_id = Fact[str]("campaign")
     pool = Fact[PoolState]("pool", record=PoolState)  # None only while the campaign is created
     relative_pool_paths = Fact[dict[str, str]]("pool_from_folder", "{}")  # by the path as written
@@ -24,6 +26,10 @@ class Ledger(ItemTable, AnswerTable, BatchTable, ReportTable):
     evaluated_answer = Fact[int | None]("evaluated")  # the last one that the metrics know of
     watched_guesses = Fact[dict[str, str]]("watched", "{}")  # to compare the next model's with
     audit_score = Fact[tuple[int, int] | None]("audit")  # right, and answered
+    estimate = Fact[Estimate | None]("estimate", record=Estimate)  # of the latest model
+    attempt = Fact[Attempt | None]("attempt", record=Attempt)
+    proved = Fact[Proved | None]("proved", record=Proved)
+    expected_total = Fact[int | None]("expected")  # of answers, by the time the goal is reached
     stopped = Fact[Stopped | None]("stopped", record=Stopped)
     owes_mlflow = Fact[bool]("unlogged", "false")
     studio_problems = Fact[list[str]]("studio_problems", "[]")

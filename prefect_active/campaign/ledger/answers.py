@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from prefect_active.campaign.ledger.database import AMONG
 from prefect_active.campaign.ledger.renames import RenameTable
+from prefect_active.learning.spelling import SKIP
 
 WITHDRAWN = ""  # the label of an answer that takes the last one back
+GUESS_IN_SIGHT = " with guess"  # ends the source of an answer from the grid
 
 
 class Answer(NamedTuple):
@@ -62,6 +64,12 @@ class AnswerTable(RenameTable):
         query = f"SELECT id FROM standing WHERE label {AMONG} ORDER BY number DESC"
         return [item for (item,) in self._rows(query, stored)]
 
+    def labels_in_order(self) -> list[str]:
+        today = self.renamer()
+        return [
+            today(label) for (label,) in self._rows("SELECT label FROM standing ORDER BY number")
+        ]
+
     def label_counts(self) -> dict[str, int]:
         counts, today = Counter[str](), self.renamer()
         for label, count in self._rows("SELECT label, COUNT(*) FROM standing GROUP BY label"):
@@ -102,6 +110,37 @@ class AnswerTable(RenameTable):
             fresh = [pair for pair in answers.items() if before.get(pair[0], WITHDRAWN) != pair[1]]
             rows = ((item, label, source, now) for item, label in fresh)
             self._write_many("INSERT INTO answers VALUES (NULL, ?, ?, ?, ?)", rows)
+            self.confirm(answers)
+
+    def overruled(self) -> list[tuple[int, str]]:
+        """The rows and labels of answers that were corrected, and not just taken back."""
+        after = "SELECT label FROM answers WHERE id = given.id AND number > given.number"
+        query = "SELECT row, label FROM answers AS given JOIN items USING (id) "
+        query += f"WHERE row NOT NULL AND label != '' AND ({after} ORDER BY number LIMIT 1) != ''"
+        today = self.renamer()
+        return [(row, today(label)) for row, label in self._rows(query)]
+
+    def list_for_review(self, ids: Iterable[str]) -> None:
+        """The next answer to each of these confirms it, even if it is the same as the last."""
+        self._write_many("REPLACE INTO reviews VALUES (?, NULL)", ((item,) for item in ids))
+
+    def confirm(self, answers: Mapping[str, str]) -> None:
+        listed = (item for item, _ in self._whole_rows("reviews", answers, "id"))
+        rows = [(answers[item], item) for item in listed]
+        self._write_many("UPDATE reviews SET confirmed = ? WHERE id = ?", rows)
+
+    def confirmed(self) -> dict[str, str]:
+        today = self.renamer()
+        found = self._rows("SELECT * FROM reviews WHERE confirmed NOT NULL")
+        return {item: today(label) for item, label in found}
+
+    def source_counts(self) -> dict[str, int]:
+        """Of the standing labels of the pool's items."""
+        joined = "standing JOIN answers USING (number, id, label) JOIN items USING (id)"
+        query = (
+            f"SELECT source, COUNT(*) FROM {joined} WHERE row NOT NULL AND label != ? GROUP BY 1"
+        )
+        return dict(self._rows(query, SKIP))
 
     def tally_since(self, number: int) -> tuple[int, int]:
         """How many items got their first answer after this one, and how many a correction."""

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from prefect_active.campaign.ledger.database import AMONG
 from prefect_active.campaign.ledger.renames import RenameTable
 
+ESTIMATE, PROOF = "estimate", "proof"  # what an item can be drawn for, and be trained on afterwards
+
 
 class Issued(NamedTuple):
     position: int | None  # the ledger gives it
@@ -20,6 +22,11 @@ class Issued(NamedTuple):
     fields_json: str | None = None
     likely_json: str | None = None
     due: float | None = None  # when it returns, if it was put off for later
+    drawn_for: str | None = None
+
+    @property
+    def is_audited(self) -> bool:
+        return bool(self.audit) or self.drawn_for == PROOF
 
     @property
     def fields(self) -> list[tuple[str, str]]:
@@ -69,7 +76,20 @@ class BatchTable(RenameTable):
         return self._issued(self._whole_rows("pending", ids, "position"))
 
     def audit_ids(self) -> set[str]:
-        return {item for (item,) in self._rows("SELECT id FROM issued WHERE audit")}
+        """The items that nobody may see beside a guess."""
+        query = "SELECT id FROM issued WHERE audit OR drawn_for = ?"
+        return {item for (item,) in self._rows(query, PROOF)}
+
+    def audit_drawn(self) -> int:
+        return self._value("SELECT COUNT(*) FROM issued WHERE audit")
+
+    def issued_rows(self, drawn_for: str | None) -> list[int]:
+        query = "SELECT row FROM issued JOIN items USING (id) WHERE drawn_for IS ? AND row NOT NULL"
+        return [row for (row,) in self._rows(query, drawn_for)]
+
+    def recent_anchors(self, count: int) -> list[Issued]:
+        query = "SELECT * FROM issued WHERE drawn_for = ? ORDER BY position DESC LIMIT ?"
+        return self._issued(self._rows(query, ESTIMATE, count))
 
     def batch_progress(self, number: int) -> tuple[int, int]:
         """How many of its items are done with, and how many it has."""

@@ -28,6 +28,24 @@ class Stopped:
     reason: str
 
 
+@dataclass(frozen=True)
+class Attempt:
+    """The latest attempt at a proof, and the question that people were answering when it began."""
+
+    number: int
+    confidence: float
+    classes: list[str]
+    find: str | None
+
+
+@dataclass(frozen=True)
+class Proved:
+    """The latest guarantee, and the state of the campaign for which it was worked out."""
+
+    key: list[object]
+    guarantee: dict[str, Any]
+
+
 class Fact(Generic[_Value]):
     """An attribute of the ledger. `default` is JSON, and `record` the class of a JSON object."""
 

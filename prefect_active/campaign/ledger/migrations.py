@@ -15,6 +15,7 @@ def _to_version_2(connection: sqlite3.Connection) -> None:
     connection.execute("ALTER TABLE issued ADD fields TEXT")  # JSON: pairs of a column and a value
     connection.execute("ALTER TABLE issued ADD likely TEXT")  # JSON: the likeliest classes
     connection.execute("ALTER TABLE issued ADD due REAL")  # when an item put off for later returns
+    connection.execute("ALTER TABLE issued ADD drawn_for TEXT")  # 'estimate' or 'proof'
     connection.execute("ALTER TABLE claims ADD active REAL NOT NULL DEFAULT 0")
     connection.execute("CREATE TABLE notes (id TEXT PRIMARY KEY, note TEXT NOT NULL)")
     # Answers keep the name that they were given with, and are read through this.
@@ -22,6 +23,13 @@ def _to_version_2(connection: sqlite3.Connection) -> None:
     connection.execute("CREATE TABLE unrecorded (number INTEGER PRIMARY KEY, round TEXT NOT NULL)")
     # Answers to a file's former name, from a sheet or a task that is still out, go to its new one.
     connection.execute("CREATE TABLE moves (id TEXT PRIMARY KEY, new TEXT NOT NULL) WITHOUT ROWID")
+    # The answers that were listed for review, and what people then said.
+    connection.execute("CREATE TABLE reviews (id TEXT PRIMARY KEY, confirmed TEXT) WITHOUT ROWID")
+    # The guesses that a proof is about. An item gets a step once it can no longer be drawn.
+    connection.execute(
+        "CREATE TABLE frozen (position INTEGER PRIMARY KEY, id TEXT NOT NULL, content INTEGER NOT "
+        "NULL, guess TEXT NOT NULL, doubt REAL NOT NULL, step INTEGER, chance REAL, stake REAL)"
+    )
 
 
 # The first leads from version 1 to 2, and so on. None may commit, as `executescript` would.

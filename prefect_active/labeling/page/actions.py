@@ -1,5 +1,6 @@
 """What the page reads from the ledger and writes to it."""
 
+import itertools
 import json
 import time
 from collections.abc import Mapping
@@ -8,8 +9,9 @@ from typing import Any
 
 from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.ledger import Ledger
-from prefect_active.campaign.ledger.answers import WITHDRAWN
+from prefect_active.campaign.ledger.answers import GUESS_IN_SIGHT, WITHDRAWN
 from prefect_active.campaign.ledger.batches import Claim, Issued
+from prefect_active.campaign.status import estimates
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.labeling import sheets
 from prefect_active.labeling.page.pace import HELD_ITEMS, IDLE_SECONDS, is_halted
@@ -17,7 +19,7 @@ from prefect_active.labeling.page.pace import HELD_ITEMS, IDLE_SECONDS, is_halte
 HOLD_SECONDS = 90
 LATER_SECONDS = 600
 HISTORY_PAGE = 50
-GUESS_IN_SIGHT = " with guess"  # ends the source of an answer from the grid
+MOST_POINTS = 200  # on the curve of finds
 
 
 class RefusedAnswerError(InputError):
@@ -97,7 +99,7 @@ def answer(
 
 
 def answer_in_grid(
-    campaign: Campaign, labels: Mapping[str, str], who: str, receipt: str
+    campaign: Campaign, labels: Mapping[str, str], who: str, receipt: str, is_undo: bool = False
 ) -> dict[str, str]:
     """Record them all or none. Gives the answers that they replace, which may be a colleague's."""
     with campaign.ledger.transaction():
@@ -106,6 +108,8 @@ def answer_in_grid(
         allowed = {item: label for item, label in labels.items() if item not in audit}
         before = campaign.ledger.latest(allowed)
         is_new = _record(campaign, allowed, receipt, f"grid:{who}{GUESS_IN_SIGHT}")
+        if is_undo and is_new:  # putting an answer back does not confirm it
+            campaign.ledger.confirm(dict.fromkeys(allowed, WITHDRAWN))
     if refused := sorted(labels.keys() & audit):
         raise RefusedAnswerError(
             f"{refused[0]!r} is an audit item, which is answered one by one. Any others are saved."
@@ -161,8 +165,12 @@ def history(campaign: Campaign, before: int | None) -> list[dict[str, Any]]:
 def overview(campaign: Campaign) -> dict[str, Any]:
     """The status, and the learning curve: from the audit if there is one."""
     models, settings = campaign.ledger.model_metrics(), campaign.settings
-    metric = "accuracy" if any("accuracy" in metrics for metrics in models) else "batch_accuracy"
-    curve = {metrics["labeled"]: metrics[metric] for metrics in models if metric in metrics}
+    audited = {
+        metrics["labeled"]: metrics["accuracy"] for metrics in models if "accuracy" in metrics
+    }
+    estimated = estimates(campaign.ledger)
+    curve = audited or {labeled: each["estimate"] for labeled, each in estimated.items()}
+    band = [(at, each["estimate_low"], each["estimate_high"]) for at, each in estimated.items()]
     return asdict(campaign.status()) | {
         "name": campaign.folder.name,
         "kind": campaign.ledger.pool.kind,
@@ -170,6 +178,17 @@ def overview(campaign: Campaign) -> dict[str, Any]:
         "descriptions": settings.descriptions,
         "guidelines": settings.guidelines,
         "halted": is_halted(campaign),
-        "audited": metric == "accuracy",
+        "audited": bool(audited),
         "curve": list(curve.items()),
+        "band": [] if audited else band,
+        "find": settings.find,
+        "finds": _finds(campaign.ledger, settings.find) if settings.find else [],
+        "has_goal": settings.goal(settings.classes) is not None,
     }
+
+
+def _finds(ledger: Ledger, sought: str) -> list[tuple[int, int]]:
+    """Pairs of the items read, and the finds among them."""
+    found = [0, *itertools.accumulate(label == sought for label in ledger.labels_in_order())]
+    reads = [*range(0, len(found) - 1, len(found) // MOST_POINTS + 1), len(found) - 1]
+    return [(read, found[read]) for read in reads]

@@ -29,6 +29,7 @@ class Answers(BaseModel):
     labels: dict[str, str]
     holder: Name
     receipt: Name
+    is_undo: bool = False
 
 
 class Later(BaseModel):
@@ -43,7 +44,7 @@ class Note(BaseModel):
 
 
 class Browse(BaseModel):
-    by: Literal["predicted", "answer", "skip", "later", "note", "words", "like", "phrase"]
+    by: Literal["predicted", "answer", "review", "skip", "later", "note", "words", "like", "phrase"]
     query: Text = ""
     cursor: str = ""
     count: Annotated[int, Field(ge=1, le=200)] = 60

@@ -13,6 +13,7 @@ import numpy as np
 
 from prefect_active.campaign import searches
 from prefect_active.campaign.folder import Campaign, opened
+from prefect_active.campaign.review import suspect_answers
 from prefect_active.campaign.warm import Warm
 from prefect_active.errors import InputError
 from prefect_active.learning.spelling import SKIP
@@ -30,6 +31,7 @@ class _List:
     rows: Iterator[int | None]  # None between parts, to look at the clock
     only_unanswered: bool = False
     remark: str = ""
+    suggestions: dict[str, str] | None = None  # of a review, in the place of the model's guesses
 
 
 class _NotYetError(Exception):
@@ -52,6 +54,11 @@ class Browser:
                 return {"items": [], "cursor": "", "remark": str(reason)}
             rows, has_more = _next_rows(campaign, found, count)
             items = self._tiles(campaign, found.pool, rows)
+            if found.suggestions is not None:
+                campaign.ledger.list_for_review(item["id"] for item in items)
+                items = [
+                    item | {"guess": {"label": found.suggestions[item["id"]]}} for item in items
+                ]
         cursor = self._kept(found) if has_more and not is_sample else ""
         return {"items": items, "cursor": cursor or None, "remark": found.remark}
 
@@ -84,6 +91,8 @@ class Browser:
             return _List(pool, _one_by_one(searches.containing(pool, query)))
         if by == "predicted":
             return self._predicted(campaign, query)
+        if by == "review":
+            return self._suspect(campaign, pool)
         if by in ("like", "phrase"):
             return self._alike(campaign, pool, query, is_phrase=by == "phrase")
         ids = iter(_listed_ids(campaign, by, query))
@@ -102,6 +111,16 @@ class Browser:
         return _List(
             model.embedding.pool, _one_by_one(rows), True, self._among(model.embedding.pool)
         )
+
+    def _suspect(self, campaign: Campaign, pool: Pool) -> _List:
+        embedding = self._warm.latest()
+        # The ledger's rows must be this embedding's.
+        if embedding is None or len(embedding.pool) < len(pool) or not self._warm.is_of(campaign):
+            raise _NotYetError("Embedding the pool…")
+        listed = suspect_answers(campaign, embedding)
+        remark = "The likeliest to be wrong come first."
+        suggestions = {each.id: each.suggestion for each in listed}
+        return _List(pool, (each.row for each in listed), remark=remark, suggestions=suggestions)
 
     def _alike(self, campaign: Campaign, pool: Pool, query: str, *, is_phrase: bool) -> _List:
         if is_phrase and pool.kind != "texts":

@@ -13,6 +13,7 @@ from fastapi.staticfiles import StaticFiles
 
 from prefect_active.campaign import classes
 from prefect_active.campaign.folder import Campaign, opened
+from prefect_active.campaign.report import report_page
 from prefect_active.errors import InputError
 from prefect_active.labeling.page import actions, bodies
 from prefect_active.labeling.page.access import Access
@@ -71,7 +72,9 @@ def answer(body: bodies.Answer, campaign: Current, runner: Worker, person: Perso
 
 @api.post("/answers")
 def answer_in_grid(body: bodies.Answers, campaign: Current, person: Person) -> Any:
-    before = actions.answer_in_grid(campaign, body.labels, person or body.holder, body.receipt)
+    before = actions.answer_in_grid(
+        campaign, body.labels, person or body.holder, body.receipt, body.is_undo
+    )
     return SAVED | {"before": before}
 
 
@@ -140,6 +143,11 @@ def download(what: Literal["labels", "predictions"], campaign: Current, runner: 
         else:
             runner.ask("predictions", None, path=str(path))
         return Response(path.read_bytes(), media_type="text/csv")
+
+
+@api.get("/report")
+def report(campaign: Current) -> Response:
+    return Response(report_page(campaign).encode(errors="replace"), media_type="text/html")
 
 
 @api.post("/round")

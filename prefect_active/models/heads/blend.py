@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from prefect_active.models.heads.forest import Forest, grow
 from prefect_active.models.heads.graph import FOLDS, GraphFit, deal_folds, lead
 from prefect_active.models.heads.inputs import Inputs, Items
+from prefect_active.models.heads.kernel import Kernel, fit_kernel
 from prefect_active.models.heads.logistic import fit_logistic, softmax
 from prefect_active.selectors.arrays import Floats, Indices, spread_sample
 
@@ -17,6 +18,7 @@ LINEAR_PENALTIES = (1.0, 0.01)
 INTERCEPT = 3.0  # as a feature; a larger one is penalised less
 USUAL_SHARE = 0.4  # the graph head's; the rivals share the rest evenly
 SHARE_PULL = 3.0  # keeps a handful of labels from moving the shares far
+OFFSET_PULL, MOST_KERNEL_LABELS = 10.0, 5000
 LEAST_SHARE = 0.03  # a rival with less is not worth its time
 FLOOR = 0.1  # of probability, spread over the classes, so that no member has a veto
 # A rare class counts nearly as much as a common one. The rivals' probabilities are divided by a
@@ -38,11 +40,15 @@ class Linear:
         return softmax((features - self.centre) @ self.weights[:-1] + self.weights[-1])
 
 
+Rival = Forest | Linear | Kernel
+_BY_FIELD: dict[str, Any] = {"roots": Forest, "weights": Linear, "examples": Kernel}
+
+
 @dataclass(frozen=True)
 class Blend:
     """A weighted geometric mean. `shares` starts with the graph head's."""
 
-    rivals: list[Forest | Linear]
+    rivals: list[Rival]
     shares: Floats
     label_counts: Floats
     offsets: Floats
@@ -62,9 +68,9 @@ class Blend:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> "Blend":
-        rivals: list[Forest | Linear] = []
+        rivals: list[Rival] = []
         for number in range(len(arrays["shares"]) - 1):
-            kind: Any = Forest if f"{number}/roots" in arrays else Linear
+            [kind] = (kind for name, kind in _BY_FIELD.items() if f"{number}/{name}" in arrays)
             rivals.append(kind(*(arrays[f"{number}/{each.name}"] for each in fields(kind))))
         return cls(rivals, arrays["shares"], arrays["label_counts"], arrays["offsets"])
 
@@ -76,11 +82,13 @@ def _logits(probabilities: Floats, label_counts: Floats | None = None) -> Floats
     return np.log(probabilities + FLOOR / probabilities.shape[1])
 
 
-def fit_blend(inputs: Inputs, labelled: Items, labels: Indices, graph: GraphFit) -> Blend | None:
-    """None if the graph head is to stand alone, as when the labels are too few to judge by."""
+def fit_blend(
+    inputs: Inputs, labelled: Items, labels: Indices, graph: GraphFit, *, balanced: bool
+) -> tuple[Blend | None, Floats]:
+    """And its held-out logits. None if the graph head is to stand alone, as with few labels."""
     counts = np.bincount(labels)
     if len(graph.checked) < FEWEST_CHECKED or len(counts) > MOST_CLASSES:
-        return None
+        return None, graph.as_sure
     room = min(MOST_RIVAL_LABELS, MOST_RIVAL_ENTRIES // labelled.features.shape[1])
     firsts = np.unique(labels, return_index=True)[1]
     used = np.unique(np.concatenate([graph.checked, firsts, spread_sample(len(labels), room)]))
@@ -89,6 +97,10 @@ def fit_blend(inputs: Inputs, labelled: Items, labels: Indices, graph: GraphFit)
     is_embedding = np.count_nonzero(((sample != 0) & (sample != 1)).any(axis=0)) > MOST_COLUMNS
     examples, truth = (labelled.features[used], labels[used], checked), labels[graph.checked]
     forests = () if is_embedding else _forests(*examples)
+    if not balanced:
+        linear = () if is_embedding else _linear_models(*examples, sample)
+        kernels = [fit_kernel(*examples, sample)] if len(used) <= MOST_KERNEL_LABELS else []
+        return _unbalanced([*forests, *linear, *kernels], graph, truth)
     rivals, held_out = zip(*forests, *_linear_models(*examples, sample), strict=True)
     opinions = np.array([_logits(graph.held_out), *(_logits(each, counts) for each in held_out)])
     shares = _likeliest_shares(opinions, truth)
@@ -96,15 +108,43 @@ def fit_blend(inputs: Inputs, labelled: Items, labels: Indices, graph: GraphFit)
         is_embedding
         and lead(np.tensordot(shares, opinions, 1), graph.held_out, truth) < NEEDED_LEAD
     ):
-        return None
+        return None, graph.as_sure
     kept = np.flatnonzero(shares[1:] >= LEAST_SHARE)
     # If every member is worse than chance, the graph head's order of the classes still stands.
     shares = np.append(max(shares[0], LEAST_SHARE), shares[1:][kept])
     blend = Blend([rivals[at] for at in kept], shares, counts, np.zeros(len(counts)))
     graphs = softmax(inputs.kernel_map(sample) @ graph.weights)
-    return replace(
-        blend, offsets=-POOL_BALANCE * np.log(blend.probabilities(graphs, sample).mean(axis=0))
+    offsets = -POOL_BALANCE * np.log(blend.probabilities(graphs, sample).mean(axis=0))
+    opinions[0] = _logits(softmax(graph.as_sure.copy()))
+    logits = np.tensordot(shares, opinions[[0, *(kept + 1)]], 1) + offsets
+    return replace(blend, offsets=offsets), logits
+
+
+def _unbalanced(
+    members: list[tuple[Rival, Floats]], graph: GraphFit, truth: Indices
+) -> tuple[Blend, Floats]:
+    """For the fewest wrong labels, whatever their class. The offsets undo the graph's balance."""
+    opinions = np.array(
+        [_logits(softmax(graph.as_sure.copy())), *(_logits(own) for _, own in members)]
     )
+    count, classes = len(opinions), opinions.shape[2]
+    usual = np.append(np.full(count, 1 / count), np.zeros(classes))
+    pull, rows = (
+        np.append(np.full(count, SHARE_PULL), np.full(classes, OFFSET_PULL)),
+        np.arange(len(truth)),
+    )
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        errors = softmax(np.tensordot(point[:count], opinions, 1) + point[count:])
+        value = pull @ (point - usual) ** 2 - np.log(errors[rows, truth]).sum()
+        errors[rows, truth] -= 1
+        slope = np.append(np.tensordot(opinions, errors, 2), errors.sum(axis=0))
+        return value, slope + 2 * pull * (point - usual)
+
+    bounds = [(LEAST_SHARE, None)] * count + [(None, None)] * classes
+    shares, offsets = np.split(minimize(loss, usual, jac=True, bounds=bounds).x, [count])
+    blend = Blend([rival for rival, _ in members], shares, np.ones(classes), offsets)
+    return blend, np.tensordot(shares, opinions, 1) + offsets
 
 
 def _forests(

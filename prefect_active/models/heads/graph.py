@@ -158,6 +158,7 @@ class GraphFit:
     weights: Floats  # from kernel features to logits
     checked: Indices  # the labels that were held out in turn
     held_out: Floats  # the probabilities that they then got
+    as_sure: Floats  # their logits, on the scale that `weights` gives
 
 
 def fit_with_graph(
@@ -167,10 +168,11 @@ def fit_with_graph(
     counts, mapped = np.bincount(labels), labelled.mapped
     fit = _fit_supervised(mapped, labels, len(labels) / len(counts) / counts[labels], len(counts))
     weights, held_out, trust = _self_trained(inputs, rows, labelled, labels, fit, start)
+    as_sure = _calibrated(np.log(held_out), labels[fit.checked]) * np.log(held_out)
     plentiful = len(labels) >= PLENTY * len(counts)
     growth = PLENTY_FACTOR if plentiful else 1
     if len(fit.checked) < FEWEST_CHECKED or len(labels) * len(counts) > MOST_RIVAL_ENTRIES * growth:
-        return GraphFit(weights, fit.checked, held_out)
+        return GraphFit(weights, fit.checked, held_out, as_sure)
     # A squared loss suits a sharp boundary badly, so plain logistic regression gets its chance.
     penalty = PLAIN_PENALTY * growth
     folds, rival = deal_folds(labels, fit.checked), np.empty_like(held_out)
@@ -187,7 +189,8 @@ def fit_with_graph(
     if share:
         weights = (1 - share) * weights + share * fit_logistic(mapped, labels, len(counts), penalty)
         held_out = softmax((1 - share) * np.log(held_out) + share * rival)
-    return GraphFit(weights, fit.checked, held_out)
+        as_sure = (1 - share) * as_sure + share * rival
+    return GraphFit(weights, fit.checked, held_out, as_sure)
 
 
 def _self_trained(

@@ -4,17 +4,26 @@ import pkgutil
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from prefect_active.errors import InputError
 from prefect_active.models.heads import DEFAULT_HEAD, HEADS, check_head_name
 from prefect_active.models.heads.blend import Blend, fit_blend
+from prefect_active.models.heads.calibration import Calibration
 from prefect_active.models.heads.graph import fit_with_graph
 from prefect_active.models.heads.inputs import Inputs, Items
 from prefect_active.models.heads.logistic import PLAIN_PENALTY, fit_logistic, softmax
 from prefect_active.selectors.arrays import Floats, Indices
+
+
+class HeldOut(NamedTuple):
+    """What a head makes of labels that it is not shown. `positions` are among the labels."""
+
+    positions: Indices
+    guesses: Indices
+    largest: Floats
 
 
 class Head(ABC):
@@ -23,6 +32,12 @@ class Head(ABC):
     def __init__(self, classes: int, seen: Indices) -> None:
         self.classes = classes
         self.seen = seen
+        self.held_out: HeldOut | None = None
+        self.calibration: Calibration | None = None
+
+    def confidence(self, largest: Floats) -> Floats:
+        """The chance that a guess with this probability is right."""
+        return largest if self.calibration is None else self.calibration(largest).astype(np.float32)
 
     @abstractmethod
     def among_seen(self, items: Items) -> Floats:
@@ -102,10 +117,12 @@ def train_head(
     options: Mapping[str, Any] | None = None,
     previous: Head | None = None,
     outsiders: Floats | None = None,
+    balanced: bool = True,
 ) -> Head:
     """Fit the head called `name`. `previous`, if fitted on the same inputs, is the warm start.
 
     `outsiders` are the features of examples from outside the pool, whose `labels` come last.
+    Unless the blend is `balanced`, it aims at plain accuracy, and a rare class counts for little.
     """
     labelled = inputs.items(rows)
     if outsiders is not None and len(outsiders):
@@ -113,15 +130,20 @@ def train_head(
     if check_head_name(name) not in HEADS:
         return EstimatorHead(inputs.classes, labelled.features, labels, name, options or {})
     seen, numbers = np.unique(labels, return_inverse=True)
-    start, blend = None, None
+    start = None
     if isinstance(previous, LinearHead) and np.array_equal(previous.seen, seen):
         start = previous.weights
     if len(seen) < 2:
         weights = np.zeros((labelled.mapped.shape[1], len(seen)), np.float32)
-    elif name == "logistic":
+        return LinearHead(inputs.classes, seen, weights)
+    if name == "logistic":
         weights = fit_logistic(labelled.mapped, numbers, len(seen), PLAIN_PENALTY, start)
-    else:
-        graph = fit_with_graph(inputs, rows, labelled, numbers, start)
-        weights = graph.weights
-        blend = fit_blend(inputs, labelled, numbers, graph) if name == "blend" else None
-    return LinearHead(inputs.classes, seen, weights, blend)
+        return LinearHead(inputs.classes, seen, weights)
+    graph = fit_with_graph(inputs, rows, labelled, numbers, start)
+    blend, logits = None, graph.as_sure
+    if name == "blend":
+        blend, logits = fit_blend(inputs, labelled, numbers, graph, balanced=balanced)
+    head, own = LinearHead(inputs.classes, seen, graph.weights, blend), graph.checked < len(rows)
+    chances = softmax(logits[own])
+    head.held_out = HeldOut(graph.checked[own], seen[chances.argmax(axis=1)], chances.max(axis=1))
+    return head

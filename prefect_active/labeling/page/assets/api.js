@@ -69,7 +69,7 @@ export function enqueue(route, fields) {
 }
 
 // Pairs of an id and a label, in as few requests as fit.
-export function enqueueMany(pairs) {
+export function enqueueMany(pairs, isUndo) {
   const parts = [[]];
   let size = 0;
   for (const pair of pairs) {
@@ -81,7 +81,7 @@ export function enqueueMany(pairs) {
     parts.at(-1).push(pair);
     size += bytes;
   }
-  return parts.map((part) => enqueue("answers", { labels: Object.fromEntries(part) }));
+  return parts.map((part) => enqueue("answers", { labels: Object.fromEntries(part), is_undo: isUndo }));
 }
 
 export async function sendOldest() {

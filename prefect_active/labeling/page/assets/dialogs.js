@@ -28,14 +28,16 @@ export function openNote(item, save) {
   byId("note").showModal();
 }
 
-export function openDownloads({ name }, settled) {
+export function openDownloads({ name, guarantee }, settled) {
+  byId("report").hidden = !guarantee;
   for (const button of byId("downloads").querySelectorAll("[value]")) {
     button.onclick = async () => {
       byId("download-state").textContent = "Preparing the file…";
       try {
         await settled();
-        const href = URL.createObjectURL(await call(`download/${button.value}`));
-        make("a", { href, download: `${name}-${button.value}.csv` }).click();
+        const [path, suffix] = button.id === "report" ? ["report", "html"] : [`download/${button.value}`, "csv"];
+        const href = URL.createObjectURL(await call(path));
+        make("a", { href, download: `${name}-${button.value}.${suffix}` }).click();
         setTimeout(() => URL.revokeObjectURL(href), 60000);
         byId("download-state").textContent = "";
       } catch (error) {

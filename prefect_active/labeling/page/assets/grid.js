@@ -49,6 +49,7 @@ export class Grid {
     which.replaceChildren(...(by === "answer" ? [make("option", { value: "" }, "any class")] : []), ...options);
     if (this.names.includes(chosen)) which.value = chosen;
     which.hidden = !TAKES_A_CLASS.includes(by);
+    byId("keep").hidden = by !== "review";
     byId("query").hidden = !PROMPTS[by];
     byId("query").placeholder = PROMPTS[by] ?? "";
     const query = which.hidden ? byId("query").value.trim() : which.value;
@@ -104,10 +105,11 @@ export class Grid {
   }
 
   paint(at) {
-    const { label, guess, note } = this.items[at];
+    const { label, guess, note, isChecked } = this.items[at];
     const tile = this.tiles.children[at];
     const parts = label ? [make("b", {}, className(label))] : [];
-    if (guess && guess.label !== label) parts.push(make("i", {}, className(guess.label), `? ${percent(guess.confidence)}`));
+    if (guess && guess.label !== label) parts.push(make("i", {}, className(guess.label), guess.confidence === undefined ? "?" : `? ${percent(guess.confidence)}`));
+    if (isChecked && this.list.by === "review") parts.push(make("b", {}, "Checked"));
     if (note) parts.push(make("q", { dir: "auto", title: note }, note));
     tile.lastChild.replaceChildren(...parts);
     tile.ariaSelected = String(this.selected.has(at));
@@ -169,9 +171,9 @@ export class Grid {
     return items;
   }
 
-  relabel(pairs) {
+  relabel(pairs, isUndo) {
     const labels = new Map(pairs);
-    for (const item of this.items) item.label = labels.get(item.id) ?? item.label;
+    for (const item of this.items) if (labels.has(item.id)) Object.assign(item, { label: labels.get(item.id), isChecked: !isUndo });
     if (this.list) this.repaint();
   }
 

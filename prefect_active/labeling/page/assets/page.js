@@ -1,12 +1,13 @@
 // The labelling loop: show an item or the grid, take a key, queue the answer.
 
 import { call, enqueue, enqueueMany, explained, unsent } from "./api.js";
+import { showCurve, showGoal } from "./charts.js";
 import { Choices } from "./choices.js";
 import { openClasses, openDownloads, openGuidelines, openNote } from "./dialogs.js";
 import { byId, percent } from "./dom.js";
 import { Grid } from "./grid.js";
 import { isVisible, prefetch, showItem } from "./item.js";
-import { showCounts, showCurve, showHistory, showPause } from "./panels.js";
+import { showCounts, showHistory, showPause } from "./panels.js";
 import { Session } from "./session.js";
 
 const REACTION = 700; // milliseconds in which a key was still meant for the item before
@@ -48,18 +49,19 @@ function bringBack(item) {
   session.queue.unshift(item);
 }
 
+// Without a label, each item keeps its answer, which confirms it.
 function giveSelected(label) {
   const items = grid.takeSelected();
   offeredFor = null;
   if (!items.length) return draw();
-  const relabel = (pairs) => {
-    grid.relabel(pairs);
-    return enqueueMany(pairs);
+  const relabel = (pairs, isUndo = false) => {
+    grid.relabel(pairs, isUndo);
+    return enqueueMany(pairs, isUndo);
   };
   const listed = items.map((item) => [item.id, item.label]);
-  const sent = relabel(items.map((item) => [item.id, label]));
+  const sent = relabel(items.map((item) => [item.id, label ?? item.label]));
   // The server knows of answers that came after the list was shown.
-  undoable.push(() => relabel([...new Map([...listed, ...sent.flatMap((entry) => Object.entries(entry.reply?.before ?? {}))])]));
+  undoable.push(() => relabel([...new Map([...listed, ...sent.flatMap((entry) => Object.entries(entry.reply?.before ?? {}))])], true));
   leave(items.map((item) => item.id));
   session.submit();
 }
@@ -188,6 +190,7 @@ function offer(item) {
 function drawPanels() {
   showCounts(session.overview);
   showCurve(session.overview);
+  showGoal(session.overview);
   showHistory(session.history, session.overview, correct);
   byId("older").hidden = session.history.length < session.shownAnswers;
 }
@@ -196,6 +199,7 @@ const BUTTONS = {
   undo,
   skip: () => give("skip"),
   later: putOff,
+  keep: () => giveSelected(),
   cancel: () => correct(null),
   next: tryAgain,
   older: () => session.showOlder(),
@@ -206,7 +210,7 @@ const BUTTONS = {
   "open-classes": () => openClasses(session.overview, (change) => session.changeClass(change).finally(() => inGrid && grid.show())),
   "open-downloads": () => openDownloads(session.overview, () => session.settled()),
 };
-const SHORTCUTS = { s: "skip", l: "later", n: "write-note", g: "open-grid", c: "open-classes", a: "all", m: "alike" };
+const SHORTCUTS = { s: "skip", l: "later", n: "write-note", g: "open-grid", c: "open-classes", a: "all", m: "alike", k: "keep" };
 const SIGNS = { "?": "open-help", "+": "add-class" };
 
 // The button that a key stands for. Where letters are typed, shortcuts take Alt.

@@ -1,6 +1,6 @@
 // The side panels.
 
-import { byId, counted, make, oneLine, percent } from "./dom.js";
+import { byId, counted, make, oneLine } from "./dom.js";
 import { thumbnail } from "./examples.js";
 
 export function showCounts({ classes, labeled, skipped }) {
@@ -15,35 +15,6 @@ export function showCounts({ classes, labeled, skipped }) {
       return make("li", {}, make("span", { title: name }, name), bar, make("b", {}, count));
     }),
   );
-}
-
-function shape(tag, attributes, text = "") {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.textContent = text;
-  return element;
-}
-
-export function showCurve({ curve, audited }) {
-  const [labels, latest] = curve.at(-1) ?? [0, 0];
-  const x = (count) => 40 + (230 * count) / (labels || 1);
-  const y = (share) => 100 - 92 * share;
-  const parts = [0, 0.5, 1].flatMap((share) => [
-    shape("line", { x1: 40, x2: 276, y1: y(share), y2: y(share) }),
-    shape("text", { x: 34, y: y(share) + 4, "text-anchor": "end" }, `${100 * share}%`),
-  ]);
-  const points = curve.map(([count, share]) => [x(count), y(share)]);
-  parts.push(shape("polyline", { points: points.join(" ") }));
-  parts.push(...points.map(([cx, cy]) => shape("circle", { cx, cy, r: 3 })));
-  if (labels) parts.push(shape("text", { x: 276, y: 116, "text-anchor": "end" }, `${labels} labels`));
-  const note = !curve.length
-    ? "Appears once the model's guesses have been checked against a batch."
-    : audited
-      ? `${percent(latest)} right on the audit set, which is drawn at random.`
-      : `${percent(latest)} of the last batch guessed right. Batches are picked for being hard, so this usually runs low.`;
-  byId("curve").replaceChildren(...parts);
-  byId("curve").setAttribute("aria-label", note);
-  byId("curve-note").textContent = note;
 }
 
 const rows = new Map();

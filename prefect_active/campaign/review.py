@@ -1,0 +1,42 @@
+"""A campaign's suspect answers, apart from those that people have confirmed."""
+
+from typing import NamedTuple
+
+from prefect_active.campaign.answers import read_answers
+from prefect_active.campaign.folder import Campaign
+from prefect_active.errors import InputError
+from prefect_active.learning.embedding import Embedding
+from prefect_active.learning.review import suspects
+
+FEWEST_LABELS = 4
+
+
+class Suspect(NamedTuple):
+    row: int
+    id: str
+    answer: str
+    suggestion: str
+    support: float
+
+
+def suspect_answers(campaign: Campaign, embedding: Embedding) -> list[Suspect]:
+    """The most suspect first. Audit items are left out: nobody may see them beside a guess."""
+    ledger, settings = campaign.ledger, campaign.settings
+    with ledger.transaction():
+        labels, confirmed = read_answers(ledger, settings).labels, ledger.confirmed()
+        hidden = ledger.audit_ids()
+    if len(labels) < FEWEST_LABELS or len(set(labels.values)) < 2:
+        raise InputError(
+            f"A review needs {FEWEST_LABELS} answers or more, of at least two classes."
+        )
+    found = suspects(embedding, labels, **settings.how_to_train())
+    rows, write = labels.rows[found.positions], labels.kind.write
+    columns = (
+        embedding.pool.ids_at(rows),
+        write(labels.values[found.positions]),
+        write(found.suggestions),
+    )
+    listed = map(Suspect, rows.tolist(), *columns, found.support.tolist())
+    return [
+        each for each in listed if each.id not in hidden and confirmed.get(each.id) != each.answer
+    ]

@@ -1,0 +1,1 @@
+"""Finishing with a guarantee. `docs/guarantee.md` gives the argument."""

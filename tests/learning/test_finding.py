@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from noisy import play_out
+from page_client import app_client
+from users import issue_batch, run, write_csv
+
+from prefect_active.campaign import Campaign, classes
+
+RNG = np.random.default_rng(0)
+WORDS = [f"word{number}" for number in range(200)]
+TRUTH = {str(row): "hit" if row % 20 == 7 else "other" for row in range(1200)}
+
+
+def start(folder, kind, **settings):
+    is_hit = np.array([label == "hit" for label in TRUTH.values()])
+    if kind == "texts":
+        texts = [" ".join(RNG.choice(WORDS, 12)) + " brakes failed" * int(hit) for hit in is_hit]
+        pool, settings["embedder"] = (
+            write_csv(folder / "pool.csv", [["text"], *zip(texts)]),
+            "tfidf",
+        )
+    else:
+        np.save(pool := folder / "pool.npy", RNG.standard_normal((1200, 5)) + 3 * is_hit[:, None])
+    usual = {"find": "hit", "batch_size": 40, "head": "graph"}
+    return Campaign.create(folder / "campaign", pool, ["other", "hit"], **usual | settings)
+
+
+def test_a_description_finds_the_first_ones(tmp_path):
+    campaign = start(tmp_path, "texts", descriptions={"hit": "The brakes have failed"})
+    assert [TRUTH[item] for item in issue_batch(campaign).items[:20]] == ["hit"] * 20
+
+
+@pytest.mark.parametrize("kind", ["texts", "features"])
+def test_from_no_example_to_a_proved_recall(kind, tmp_path):
+    campaign = start(tmp_path, kind, recall=0.9)
+    play_out(campaign, TRUTH.get, rounds=4)
+    assert campaign.status().classes["hit"] == 60
+    classes.rename_class(campaign, "hit", "match")
+    assert "the 60 found are at least 90% of all 'match'" in play_out(campaign, TRUTH.get).reason
+    read = campaign.status().labeled
+    assert read < 750
+    assert f"Found 60 of 'match' in {read} items read." in run("status", campaign.folder).stdout
+    finds = app_client(campaign).get("/api/overview").json()["finds"]
+    assert (finds[0], finds[-1]) == ([0, 0], [read, 60])
