@@ -20,6 +20,8 @@ nav:
       - Choose a strategy and an embedder: choosing.md
       - Compare strategies: simulations.md
       - Run a campaign: campaigns.md
+      - Finish with a guarantee: guarantee.md
+      - Find a rare class: finding.md
       - Label in the browser: page.md
       - Label in a spreadsheet: sheets.md
       - Label in Label Studio: label-studio.md
@@ -34,6 +36,7 @@ nav:
       - Architecture: architecture.md
   - Methods:
       - The default and its head: auto.md
+      - The estimate of accuracy: estimate.md
       - Column subset selection: methods.md
       - The paper, reproduced: reproduction.md
   - Benchmarks: benchmarks.md

@@ -42,4 +42,10 @@ seeds: [0, 1, 2, 3, 4]
 rounds: 10
 batch_size: 20
 target_accuracy: 0.93    # by default, the balanced accuracy that uniform reached with every seed
+random_share: null    # of each batch, drawn at random; by default none, in the curves
+find: null    # a class that auto is to look for
+stop:    # with a goal, each run is also played until it is proved
+  max_error: null
+  recall: null    # with find
+  confidence: 0.95
 dask: null    # local, or a scheduler's address, spreads the runs over workers

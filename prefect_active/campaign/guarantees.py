@@ -47,6 +47,8 @@ def standing_guarantee(ledger: Ledger, settings: Settings, key: list[object]) ->
         return None
     if proved.key == key:
         return Guarantee(**proved.guarantee)
+    if ledger.attempt and ledger.attempt.number != proved.guarantee["attempt"]:
+        return None
     with ledger.transaction():
         tally = announced_tally(ledger, settings, read_answers(ledger, settings))
     return tally.guarantee() if tally else None

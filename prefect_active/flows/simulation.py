@@ -139,14 +139,10 @@ class Simulator:
         plan = settings.plan(run.strategy, run.seed, data.classes)
         if plan.goal and not run.guarantee:
             progress.say(f"Labelling with {run.strategy} until the goal is proved...")
-            embedding, labels = (
-                partial(self.embedding, seed=run.seed),
-                Labels(SingleLabel(data.classes)),
-            )
-            campaign = InMemory(embedding, labels, **settings.how_to_train())
-            run.guarantee = campaign.finish(
-                plan, Oracle(data.labels, settings.data.label_noise, run.seed)
-            )
+            embedding, how = partial(self.embedding, seed=run.seed), settings.how_to_train()
+            oracle = Oracle(data.labels, settings.data.label_noise, run.seed)
+            campaign = InMemory(embedding, Labels(SingleLabel(data.classes)), **how)
+            run.guarantee = campaign.finish(plan, oracle)
             self.checkpoint.write(run)
 
     def _images(self, run: Run) -> list[Floats]:
@@ -188,10 +184,8 @@ class _RunSteps(Steps):
 
     def play(self) -> None:
         settings, data, run = self.settings, self.shared.data, self.run
-        plan, budget = (
-            settings.plan(run.strategy, run.seed, data.classes),
-            settings.rounds * settings.batch_size,
-        )
+        plan = settings.plan(run.strategy, run.seed, data.classes)
+        budget = settings.rounds * settings.batch_size
         # Strategies are compared on their own rows, unless random ones are asked for.
         plan = replace(plan, label_budget=budget, goal=None, random_share=plan.random_share or 0)
         labels = Labels(SingleLabel(data.classes))

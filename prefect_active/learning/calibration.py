@@ -104,12 +104,11 @@ def estimate(embedding: Embedding, head: Head, answers: Answers) -> Estimate | N
     mean, spread = chances.mean(), chances * (1 - chances)
     gradient = spread @ sureness(largest) / len(chances)
     variance = gradient @ curve.covariance @ gradient + spread.mean() / len(chances)
-    error = np.sqrt(variance + UNMODELLED_SHARE**2) / (mean * (1 - mean))
-    half = Z_95 * np.hypot(error, UNMODELLED_ODDS / np.sqrt(curve.checks))
-    low, high = expit(logit(mean) + np.array([-half, half])).tolist()
-    # With so few items that all may be right, or all wrong.
-    high, low = (
-        1 if mean ** len(rest) > 0.025 else high,
-        0 if (1 - mean) ** len(rest) > 0.025 else low,
+    error = np.hypot(
+        np.sqrt(variance) / (mean * (1 - mean)), UNMODELLED_ODDS / np.sqrt(curve.checks)
     )
-    return Estimate(float(mean), low, high, curve.checks)
+    ends = expit(logit(mean) + Z_95 * error * np.array([-1, 1]))
+    # With a handful of items left, each one moves the accuracy by much.
+    below, above = np.hypot(ends - mean, Z_95 * UNMODELLED_SHARE + 1 / len(rest)).tolist()
+    accuracy = float(mean)
+    return Estimate(accuracy, max(accuracy - below, 0), min(accuracy + above, 1), curve.checks)

@@ -112,8 +112,7 @@ def decide(answers: Answers, plan: Plan, steps: Steps) -> Batch | Halt:
     labels, embedding = answers.labels, steps.embed(answers.labels)
     head = steps.train(embedding, labels) if len(labels) else None
     history = () if head is None else steps.evaluate(embedding, labels, head)
-    size = len(embedding.pool)
-    free = answers.free(size)
+    free = answers.free(len(embedding.pool))
     unspent = len(free) + 1 if plan.label_budget is None else plan.label_budget - answers.spent
     room = min(len(free), unspent)
     reasons = (rule(embedding, labels, history) for rule in plan.rules)
@@ -121,7 +120,7 @@ def decide(answers: Answers, plan: Plan, steps: Steps) -> Batch | Halt:
     move = _pursue(embedding, head, answers, plan, 0 if reason else min(room, plan.batch_size))
     if move.guarantee:
         return Halt("finished", move.guarantee.claim, move)
-    unproved = " Nothing has been proved." * (plan.goal is not None)
+    unproved = " The goal has not been reached." * (plan.goal is not None)
     if reason:
         return Halt("finished", reason + unproved, move)
     if room <= 0:
@@ -154,10 +153,8 @@ def _learning_batch(
     if (wanted := plan.audit_size - answers.audit_drawn) > 0:
         rng = np.random.default_rng([plan.seed, len(free), wanted])
         audit = rng.choice(free, min(wanted, room - 1), replace=False)
-    size, rng = (
-        min(plan.batch_size, room - len(audit)),
-        np.random.default_rng([plan.seed, len(free), 0]),
-    )
+    size = min(plan.batch_size, room - len(audit))
+    rng = np.random.default_rng([plan.seed, len(free), 0])
     count = int(size * _random_share(answers, plan) + rng.random())
     anchors = rng.choice(np.setdiff1d(free, audit), count, replace=False) if count else NO_ROWS
     set_aside, pending = np.append(answers.set_aside, audit), np.append(answers.pending, anchors)
@@ -174,11 +171,8 @@ def _learning_batch(
 def _random_share(answers: Answers, plan: Plan) -> float:
     if plan.random_share is not None:
         return plan.random_share
+    count = len(answers.labels)
     # The first labels must meet every class, which random items are bad at.
-    if (
-        plan.strategy != "auto"
-        or plan.sought is not None
-        or len(answers.labels) < answers.labels.classes
-    ):
+    if plan.strategy != "auto" or plan.sought is not None or count < answers.labels.classes:
         return 0
-    return max(MOST_RANDOM * min(RANDOM_FADES_FROM / len(answers.labels), 1), LEAST_RANDOM)
+    return max(MOST_RANDOM * min(RANDOM_FADES_FROM / count, 1), LEAST_RANDOM)

@@ -127,7 +127,7 @@ def test_a_spent_budget_proves_nothing_and_the_cost_is_forecast(tmp_path):
     campaign = noisy_campaign(tmp_path, stop={"max_error": 0.02, "label_budget": 200})
     play_out(campaign, rounds=3)
     assert 100 < campaign.status().expected_answers < 620
-    assert play_out(campaign).reason.endswith("spent. Nothing has been proved.")
+    assert play_out(campaign).reason.endswith("spent. The goal has not been reached.")
     assert campaign.status().guarantee is None
 
 

@@ -197,3 +197,16 @@ def test_the_reproduction_logs_each_method(tmp_path, with_mlflow):
         assert run.data.metrics["nystrom_error"] == pytest.approx(last, abs=0)
         assert last > 0.9 * run.data.metrics["optimal_error"]
     assert not outcome.errors
+
+
+@pytest.mark.parametrize(
+    ("goal", "title"),
+    [({"max_error": 0.2}, "Most wrong"), ({"find": 3, "recall": 0.8}, "Least found")],
+)
+def test_the_cost_of_a_guarantee(goal, title, tmp_path, with_mlflow):
+    settings = small(tmp_path, strategies=["auto"], head="graph", rounds=1, batch_size=30, **goal)
+    results = flows.simulate(settings, with_mlflow(tmp_path / "out"))
+    metrics = MlflowClient(results.tracking_uri).get_run(results.runs[0].run_id).data.metrics
+    assert 30 < metrics["guarantee_labels"] == round(240 * metrics["guarantee_share"]) < 200
+    assert metrics.get("guarantee_error", 1 - metrics.get("guarantee_recall", 0)) <= 0.2
+    assert title in results.report.read_text()

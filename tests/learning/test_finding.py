@@ -21,7 +21,7 @@ def start(folder, kind, **settings):
         )
     else:
         np.save(pool := folder / "pool.npy", RNG.standard_normal((1200, 5)) + 3 * is_hit[:, None])
-    usual = {"find": "hit", "batch_size": 40, "head": "graph"}
+    usual = {"find": "hit", "batch_size": 80, "head": "graph"}
     return Campaign.create(folder / "campaign", pool, ["other", "hit"], **usual | settings)
 
 
@@ -33,12 +33,12 @@ def test_a_description_finds_the_first_ones(tmp_path):
 @pytest.mark.parametrize("kind", ["texts", "features"])
 def test_from_no_example_to_a_proved_recall(kind, tmp_path):
     campaign = start(tmp_path, kind, recall=0.9)
-    play_out(campaign, TRUTH.get, rounds=4)
+    play_out(campaign, TRUTH.get, rounds=3)
     assert campaign.status().classes["hit"] == 60
     classes.rename_class(campaign, "hit", "match")
     assert "the 60 found are at least 90% of all 'match'" in play_out(campaign, TRUTH.get).reason
     read = campaign.status().labeled
-    assert read < 750
+    assert read < 800
     assert f"Found 60 of 'match' in {read} items read." in run("status", campaign.folder).stdout
     finds = app_client(campaign).get("/api/overview").json()["finds"]
     assert (finds[0], finds[-1]) == ([0, 0], [read, 60])

@@ -341,3 +341,14 @@ def test_tasks_that_are_out_follow_a_rename_and_a_merge(studio, start, browser):
     page.goto(f"{studio.url}/projects/{studio.project(campaign)}/data?task={task}")
     expect(page.locator(".lsf-choice", has_text="lynx")).to_be_visible(timeout=60_000)
     expect(page.locator(".lsf-choice:visible")).to_have_count(2)
+
+
+def test_a_guarantee_whose_audit_has_no_guesses(studio, start):
+    campaign = start("texts", max_error=0.3, batch_size=10, head="graph")
+    while (done := flows.run_round(campaign.folder)).status == "selected":
+        tasks = studio.tasks(campaign)
+        for item in done.items:
+            studio.annotate(tasks[item], "dog" if item == "007" else "cat")
+    proved = campaign.status().guarantee
+    assert (done.reason, proved.items) == (proved.claim, 40)
+    assert {len(tasks[item]["predictions"]) for item in campaign.ledger.audit_ids()} == {0}

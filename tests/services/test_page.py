@@ -3,9 +3,11 @@
 import contextlib
 import subprocess
 
+import noisy
 import pytest
 from playwright.sync_api import expect
 from users import (
+    CLASSES,
     COMMAND,
     digit_images,
     issue_batch,
@@ -202,3 +204,34 @@ def test_the_grid_labels_many_with_one_undo(page, tmp_path, prefect_server, with
         wait_for(lambda: campaign.labels() == known | meanwhile)
         page.keyboard.press("m")
         expect(page.locator("#found")).to_contain_text("55 items")
+
+
+def test_a_review_and_a_guarantee_on_the_page(page, tmp_path, prefect_server, with_mlflow):
+    with_mlflow(tmp_path / "campaign")
+    campaign = noisy.noisy_campaign(tmp_path, size=300, max_error=0.2, batch_size=15)
+    add_labels(campaign, dict(list(noisy.TRUTH.items())[:80]))
+    with page_server(campaign) as address:
+        page.goto(address)
+        expect(page.locator("#goal-note")).to_contain_text("Expect about", timeout=120_000)
+        expect(page.locator("#curve-note")).to_contain_text("95% interval")
+        while page.locator("#pause-title").inner_text() != "Finished" or page.is_visible("#work"):
+            if page.is_visible("#work"):
+                item = page.locator("#item-id").text_content()
+                page.keyboard.press(str(CLASSES.index(noisy.TRUTH[item]) + 1))
+            page.wait_for_timeout(100)
+        expect(page.locator("#goal-note")).to_have_text(claim := campaign.status().guarantee.claim)
+        page.click("#open-downloads")
+        with page.expect_download() as download:
+            page.click("#report")
+        assert claim in download.value.path().read_text()
+        page.keyboard.press("Escape")
+        page.keyboard.press("g")
+        page.select_option("#by", "review")
+        expect(page.locator("#found")).to_contain_text("likeliest to be wrong", timeout=60_000)
+        suspect = (first := page.locator(".tile").first).get_attribute("title")
+        first.click()
+        page.keyboard.press("k")
+        expect(first).to_contain_text("Checked")
+        wait_for(lambda: campaign.ledger.confirmed() == {suspect: noisy.TRUTH[suspect]})
+        page.click("#browse button")
+        expect(first).not_to_have_attribute("title", suspect, timeout=60_000)

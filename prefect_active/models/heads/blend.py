@@ -129,10 +129,8 @@ def _unbalanced(
     )
     count, classes = len(opinions), opinions.shape[2]
     usual = np.append(np.full(count, 1 / count), np.zeros(classes))
-    pull, rows = (
-        np.append(np.full(count, SHARE_PULL), np.full(classes, OFFSET_PULL)),
-        np.arange(len(truth)),
-    )
+    pull = np.append(np.full(count, SHARE_PULL), np.full(classes, OFFSET_PULL))
+    rows = np.arange(len(truth))
 
     def loss(point: Floats) -> tuple[float, Floats]:
         errors = softmax(np.tensordot(point[:count], opinions, 1) + point[count:])
