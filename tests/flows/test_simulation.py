@@ -13,7 +13,7 @@ from users import blobs, wait_for
 import prefect_active as pa
 from prefect_active import flows
 from prefect_active.experiments.simulation import load_data
-from prefect_active.flows import tasks
+from prefect_active.flows import simulation, tasks
 from prefect_active.pools.datasets import bundled_mnist
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
@@ -142,11 +142,11 @@ def test_an_interrupted_simulation_resumes_and_a_second_one_adds(
 def test_cnn_features_change_every_round_and_the_pool_can_run_out(
     tmp_path, with_mlflow, monkeypatch
 ):
-    seen, choose = [], tasks.choose
+    seen, select = [], simulation._select
     monkeypatch.setattr(
-        tasks,
-        "choose",
-        lambda embedding, *rest: seen.append(embedding) or choose(embedding, *rest),
+        simulation,
+        "_select",
+        lambda embedding, *rest: seen.append(embedding) or select(embedding, *rest),
     )
     settings = flows.Simulation(
         data={"pool_size": 30, "test_size": 20}, embedder="cnn", strategies=["msarp"], seeds=[0]
