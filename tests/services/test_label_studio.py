@@ -102,11 +102,11 @@ def start(studio, tmp_path, with_mlflow, monkeypatch):
     monkeypatch.setenv("LABEL_STUDIO_API_KEY", TOKEN)
     monkeypatch.setattr(studio_client, "PAGE_SIZE", 4)
 
-    def create(kind, name="campaign", **settings):
+    def create(kind, name="campaign", size=40, **settings):
         if kind == "images":
-            digit_images(pool := tmp_path / "images", 40)
+            digit_images(pool := tmp_path / "images", size)
         else:
-            rows = ([f"{row:03d}", f"words {row} <b>here</b>"] for row in range(40))
+            rows = ([f"{row:03d}", f"words {row} <b>here</b>"] for row in range(size))
             pool = write_csv(tmp_path / "pool.csv", [["id", "text"], *rows])
         usual = {"batch_size": 6, "label_studio": {"url": studio.url}}
         usual["embedder"] = "pixels" if kind == "images" else "tfidf"
@@ -344,11 +344,14 @@ def test_tasks_that_are_out_follow_a_rename_and_a_merge(studio, start, browser):
 
 
 def test_a_guarantee_whose_audit_has_no_guesses(studio, start):
-    campaign = start("texts", max_error=0.3, batch_size=10, head="graph")
-    while (done := flows.run_round(campaign.folder)).status == "selected":
+    campaign = start("texts", size=100, max_error=0.3, batch_size=20, head="graph")
+    done = flows.run_round(campaign.folder)
+    dog = done.items[0]
+    while done.status == "selected":
         tasks = studio.tasks(campaign)
         for item in done.items:
-            studio.annotate(tasks[item], "dog" if item == "007" else "cat")
+            studio.annotate(tasks[item], "dog" if item == dog else "cat")
+        done = flows.run_round(campaign.folder)
     proved = campaign.status().guarantee
-    assert (done.reason, proved.items) == (proved.claim, 40)
+    assert (done.reason, proved.items) == (proved.claim, 100)
     assert {len(tasks[item]["predictions"]) for item in campaign.ledger.audit_ids()} == {0}
