@@ -23,9 +23,9 @@ from prefect_active.selectors.arrays import NO_ROWS, Floats, Indices, spread_sam
 FEWEST_CHECKS, MOST_CHECKS = 5, 2000
 MOST_SAMPLED = 5000
 # Intercepts and slopes: of random items; then what is added for chosen ones, and for the others.
-PRIOR_MEAN = np.array([0, 1, -0.25, 0, 0, 0])
+PRIOR_MEAN = np.array([0, 1, -0.15, 0, 0, 0])
 PRIOR_PRECISION = np.array([2, 5, 8, 30, 12, 60])
-CHOSEN_SLOPE, LEAST_SLOPE = 0.75, 0.02  # the first is a factor
+CHOSEN_SLOPE, LEAST_SLOPE = 0.8, 0.02  # the first is a factor
 # Held-out guesses come from a slightly different model. The standard error that this adds: in log
 # odds, over the root of the number of checks; and as a share, however many there are.
 UNMODELLED_ODDS, UNMODELLED_SHARE = 3.0, 0.008
