@@ -77,11 +77,11 @@ if __name__ == "__main__":
     options.add_argument("reviews", type=Path, nargs="+", help="title, abstract and label_included")
     options.add_argument("--asreview", required=True, help="a Python that has ASReview")
     options.add_argument("--embedder", default=ENGLISH)
-    options.add_argument("--seeds", type=int, default=3)
+    options.add_argument("--seeds", type=int, default=5)
     given, found = options.parse_args(), []
     print_header("Review", "`find`", "ASReview", "`recall` stops at", "Having found", "Missed 95%")
     for path in given.reviews:
-        seeds = range(30_000, 30_000 + given.seeds)
+        seeds = range(31_000, 31_000 + given.seeds)
         found.append(pd.DataFrame(review(path, given.asreview, given.embedder, seeds)))
         print_means(path.name.partition(".")[0], found[-1])
     print_means("Mean", pd.concat(found))

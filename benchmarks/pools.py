@@ -36,7 +36,7 @@ def arguments(description, seeds):
     options.add_argument("data", type=Path, help=f"a folder that holds {paths}")
     options.add_argument("--pools", nargs="+", choices=NAMES, default=NAMES)
     options.add_argument("--seeds", type=int, default=seeds)
-    options.add_argument("--first-seed", type=int, default=30_000)
+    options.add_argument("--first-seed", type=int, default=31_000)
     options.add_argument("--workers", type=int)
     return options
 

@@ -39,11 +39,16 @@ class Embedding:
 
     @cached_property
     def words(self) -> tuple[Any, Any]:
-        """A vectorizer of words and pairs of words, and what it makes of a pool of texts."""
+        """A vectorizer of words, and what it makes of a pool of texts.
+
+        It counts runs of four letters, so that inflections and compounds match each other.
+        """
         from sklearn.feature_extraction.text import HashingVectorizer, TfidfTransformer
         from sklearn.pipeline import make_pipeline
 
-        counter = HashingVectorizer(ngram_range=(1, 2), alternate_sign=False, norm=None)
+        counter = HashingVectorizer(
+            analyzer="char_wb", ngram_range=(4, 4), alternate_sign=False, norm=None, dtype="f"
+        )
         vectorizer = make_pipeline(counter, TfidfTransformer(sublinear_tf=True))
         return vectorizer, vectorizer.fit_transform(map(sound, self.pool.items))
 

@@ -13,9 +13,9 @@ from prefect_active.selectors.arrays import Floats, spread_sample
 from prefect_active.selectors.geometry.distances import unit_rows
 from prefect_active.selectors.linalg.shards import scan
 
-MEANING = 0.3  # the length of a text's embedding, beside its words' length of 1
-SOFTNESS = 0.1  # the support vector machine's C
-FINDS_WEIGHT = 10  # of all finds together, against all the other answers
+MEANING = 0.2  # the length of a text's embedding, beside its words' length of 1
+SOFTNESS = 0.2  # the support vector machine's C
+FINDS_WEIGHT = 5  # of all finds together, against all the other answers
 STAND_INS, MOST_SAMPLED = 100, 10_000
 
 
