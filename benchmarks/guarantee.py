@@ -74,7 +74,7 @@ def both(pool, seed):
 
 
 if __name__ == "__main__":
-    given, ratios = arguments(__doc__, seeds=3).parse_args(), []
+    given, ratios = arguments(__doc__, seeds=5).parse_args(), []
     titles = "Items", "Labels", "Of them audited", "Share", "Published way", "Ratio", "Most wrong"
     print_header("Pool", *titles)
     for name, runs in for_each_pool(both, given):
