@@ -7,8 +7,8 @@ import numpy as np
 from prefect_active.learning.answers import Labels
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.held_out import held_out_probabilities
-from prefect_active.models.heads.graph import FOLDS, deal_folds
-from prefect_active.models.heads.logistic import fit_logistic, softmax
+from prefect_active.models.heads.graph import held_out_logits
+from prefect_active.models.heads.logistic import softmax
 from prefect_active.selectors.arrays import Floats, Indices, squared_norms
 
 STIFFNESS = 1.0  # the linear model's penalty, on features of mean squared length 1
@@ -42,10 +42,5 @@ def _linear_opinion(features: Floats, labels: Labels) -> Floats:
     points /= np.abs(points).max() or 1  # first, so that the squares cannot overflow
     points /= np.sqrt(squared_norms(points).mean()) or 1
     points = np.column_stack([points, np.ones(len(points))]).astype(np.float32)
-    folds = deal_folds(labels.values, np.arange(len(labels)))
-    logits = np.empty((len(labels), labels.classes), np.float32)
-    for fold in range(min(FOLDS, len(labels))):
-        kept = folds != fold
-        weights = fit_logistic(points[kept], labels.values[kept], labels.classes, STIFFNESS)
-        logits[~kept] = points[~kept] @ weights
-    return softmax(logits)
+    positions = np.arange(len(labels))
+    return softmax(held_out_logits(points, labels.values, positions, labels.classes, STIFFNESS))

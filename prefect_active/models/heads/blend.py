@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from prefect_active.models.heads.forest import Forest, grow
-from prefect_active.models.heads.graph import FOLDS, GraphFit, deal_folds, lead
+from prefect_active.models.heads.graph import GraphFit, held_out_logits, lead
 from prefect_active.models.heads.inputs import Inputs, Items
 from prefect_active.models.heads.kernel import Kernel, fit_kernel
 from prefect_active.models.heads.logistic import fit_logistic, softmax
@@ -162,12 +162,8 @@ def _linear_models(
     unit = largest * ((sample - centre) / largest).std(axis=0).max() or 1
     points = np.column_stack([(features - centre) / unit, np.full(len(labels), INTERCEPT)])
     points, classes = points.astype(np.float32), labels.max() + 1
-    folds = deal_folds(labels, checked)
     for penalty in LINEAR_PENALTIES:
-        held_out = np.empty((len(checked), classes), np.float32)
-        for fold in range(FOLDS):
-            trained = fit_logistic(points[folds != fold], labels[folds != fold], classes, penalty)
-            held_out[folds[checked] == fold] = points[folds == fold] @ trained
+        held_out = held_out_logits(points, labels, checked, classes, penalty)
         weights = fit_logistic(points, labels, classes, penalty).astype(float)
         unscaled = np.vstack([weights[:-1] / unit, weights[-1] * INTERCEPT])
         yield Linear(centre, unscaled), softmax(held_out)

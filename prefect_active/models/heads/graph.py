@@ -104,6 +104,18 @@ def deal_folds(labels: Indices, checked: Indices) -> Indices:
     return folds
 
 
+def held_out_logits(
+    points: Floats, labels: Indices, checked: Indices, classes: int, penalty: float
+) -> Floats:
+    """(checked, classes), from a logistic regression for each fold."""
+    folds, logits = deal_folds(labels, checked), np.empty((len(checked), classes), np.float32)
+    for fold in range(min(FOLDS, len(checked))):
+        trained = fit_logistic(points[folds != fold], labels[folds != fold], classes, penalty)
+        inside = folds[checked] == fold
+        logits[inside] = points[checked[inside]] @ trained
+    return logits
+
+
 class _Votes:
     """The labels as the graph spreads them."""
 
@@ -175,11 +187,7 @@ def fit_with_graph(
         return GraphFit(weights, fit.checked, held_out, as_sure)
     # A squared loss suits a sharp boundary badly, so plain logistic regression gets its chance.
     penalty = PLAIN_PENALTY * growth
-    folds, rival = deal_folds(labels, fit.checked), np.empty_like(held_out)
-    for fold in range(FOLDS):
-        trained = fit_logistic(mapped[folds != fold], labels[folds != fold], len(counts), penalty)
-        inside = folds[fit.checked] == fold
-        rival[inside] = mapped[fit.checked[inside]] @ trained
+    rival = held_out_logits(mapped, labels, fit.checked, len(counts), penalty).astype(float)
     # The benefit of the doubt passes to it when the graph misleads, labels abound, or we barely
     # beat chance.
     truth = labels[fit.checked]
