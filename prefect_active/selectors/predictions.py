@@ -31,6 +31,15 @@ class Predictions:
         return scan(inputs, lambda block: score(model(block)), entries=entries)
 
 
+def relative_doubt(uncertainty: Floats) -> Floats:
+    """From above 0 to about 1, so that rows without doubt are covered once the others are."""
+    if not uncertainty.any():
+        return np.ones(len(uncertainty))
+    doubt = uncertainty / uncertainty.max()
+    # The floor follows the median, so that one huge value does not level all the others.
+    return doubt + max(1e-4 * float(np.median(doubt[doubt > 0])), 1e-20)
+
+
 def margin_uncertainty(probabilities: Floats) -> Floats:
     """1 − (p₁ − p₂), for the two largest probabilities of each row."""
     rows, best = np.arange(len(probabilities)), probabilities.argmax(axis=1)

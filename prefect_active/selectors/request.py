@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from prefect_active.errors import InputError
 from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.linalg.basis import Basis
 from prefect_active.selectors.predictions import Predictions
@@ -24,6 +25,7 @@ class Request:
         predictions: `predictions[rows]` is `probabilities[rows]`, computed for those rows only.
         rng: The only source of randomness that a strategy may use.
         swap_factor: The f of strong rank-revealing QR.
+        uncertainty: (n,), the caller's own doubt in each row, on the caller's scale, or None.
     """
 
     basis: Basis
@@ -33,6 +35,7 @@ class Request:
     predictions: Predictions | None
     rng: np.random.Generator
     swap_factor: float
+    uncertainty: Floats | None = None
 
     @property
     def features(self) -> Any:
@@ -53,6 +56,15 @@ class Request:
         free = np.ones(self.features.shape[0], dtype=bool)
         free[self.selected] = free[self.exclude] = False
         return np.flatnonzero(free)
+
+
+def refuse_uncertainty_alone(request: Request, strategy: str) -> None:
+    """For a strategy that reads whole rows of probabilities."""
+    if request.uncertainty is not None and request.predictions is None:
+        raise InputError(
+            f"The strategy {strategy!r} needs probabilities, and cannot use uncertainty. "
+            "Give probabilities, or choose 'auto', 'uherding' or 'margin'."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ def select(
     selected: Any = (),
     exclude: Any = (),
     probabilities: Any = None,
+    uncertainty: Any = None,
     seed: Seed = None,
     tolerance: float | None = None,
     basis: str | None = None,
@@ -42,6 +43,8 @@ def select(
         exclude: Rows neither picked nor conditioned on. One that is also in `selected`
             counts as selected.
         probabilities: (n, classes), the current model's predictions.
+        uncertainty: (n,), how unsure any model is of each row: not negative, on any scale. It
+            takes the place of the margin between the two likeliest classes.
         seed: An int or a `numpy.random.Generator`.
         tolerance: Pick by fixed-precision ARP until `cssp_error` is at most this, or
             `nystrom_error` if there is a kernel.
@@ -81,6 +84,7 @@ def select(
         predictions=probabilities,
         rng=rng,
         swap_factor=checks.as_number_above(1, swap_factor, "swap_factor"),
+        uncertainty=None if uncertainty is None else checks.as_uncertainty(uncertainty, size),
     )
     if tolerance is not None:
         return select_to_tolerance(request, checks.as_number_above(0, tolerance, "tolerance"))

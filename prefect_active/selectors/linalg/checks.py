@@ -167,3 +167,22 @@ def as_probabilities(values: Any, size: int) -> Floats:
             "If they are logits, apply a softmax."
         )
     return matrix
+
+
+def as_uncertainty(values: Any, size: int) -> Floats:
+    """`values` as one finite number, not negative, for each item."""
+    given = _as_numbers(_from_torch(values) if hasattr(values, "detach") else values, "uncertainty")
+    if given.shape not in ((size,), (size, 1)):
+        raise InputError(
+            f"uncertainty must have one number for each of the {size} rows of features, "
+            f"but has shape {given.shape}."
+        )
+    if given.dtype.kind not in "biuf":
+        raise InputError(f"uncertainty must hold real numbers, not {given.dtype.name}.")
+    uncertainty = given.astype(np.float64).ravel()
+    for row in np.flatnonzero(~np.isfinite(uncertainty) | (uncertainty < 0))[:1]:
+        raise InputError(
+            f"uncertainty must be finite and not negative, but is {uncertainty[row]} in row {row}."
+        )
+    uncertainty.flags.writeable = False
+    return uncertainty

@@ -44,7 +44,10 @@ def auto(stage: Stage) -> None:
         rows, multiplicity = _working_set(stage, counts)
         points = directions(coordinates(rows), spread)
         doubt, rarity = _doubt_and_rarity(stage, rows, points, counts)
-        doubt **= _sharpness(counts)
+        if stage.given_doubt is None:
+            doubt **= _sharpness(counts)
+        else:
+            doubt = stage.given_doubt[rows]
         is_whole = len(rows) == stage.matrix.size
         budget = picks.missing if is_whole else min(picks.missing, PICKS_FROM_A_SAMPLE)
         per_class = (len(chosen) + budget) / (
@@ -111,7 +114,9 @@ def _working_set(stage: Stage, counts: Floats) -> tuple[Indices, Floats]:
     multiplicity = np.ones(len(rows))
     if len(rows) > WORKING_SET:
         importance = np.ones(len(rows))
-        if predictions is not None:
+        if stage.given_doubt is not None:
+            importance = stage.given_doubt[rows]
+        elif predictions is not None:
             importance = predictions.scores(partial(_importance, counts), stage.kept[rows])
         # The rows whose clocks ring first, each weighted by 1 / its chance (Horvitz-Thompson).
         clocks = stage.rng.exponential(size=len(rows)) / importance

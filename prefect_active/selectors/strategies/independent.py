@@ -8,7 +8,7 @@ import scipy
 from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.linalg.projection import NEGLIGIBLE
 from prefect_active.selectors.predictions import margin_uncertainty
-from prefect_active.selectors.request import Request
+from prefect_active.selectors.request import Request, refuse_uncertainty_alone
 from prefect_active.selectors.strategies.stage import Stage, staged
 
 
@@ -29,17 +29,25 @@ def leverage(stage: Stage) -> None:
 
 def margin(request: Request) -> Indices:
     """The rows whose two likeliest classes are closest (Scheffer et al. 2001)."""
-    return _most(margin_uncertainty, request)
+    if request.uncertainty is not None:
+        return _most(request.uncertainty, request)
+    return _most(_scores(margin_uncertainty, request), request)
 
 
 def entropy(request: Request) -> Indices:
     """The rows whose predictions have the most entropy."""
-    return _most(lambda probabilities: scipy.special.entr(probabilities).sum(axis=1), request)
+    refuse_uncertainty_alone(request, "entropy")
+    return _most(_scores(lambda block: scipy.special.entr(block).sum(axis=1), request), request)
 
 
-def _most(uncertainty: Callable[[Floats], Floats], request: Request) -> Indices:
-    rows, predictions = request.candidates, request.predictions
-    scores = np.zeros(len(rows)) if predictions is None else predictions.scores(uncertainty)[rows]
+def _scores(score: Callable[[Floats], Floats], request: Request) -> Floats:
+    predictions = request.predictions
+    return np.zeros(request.features.shape[0]) if predictions is None else predictions.scores(score)
+
+
+def _most(uncertainty: Floats, request: Request) -> Indices:
+    rows = request.candidates
+    scores = uncertainty[rows]
     cut = np.partition(scores, -request.budget)[-request.budget]
     best = request.rng.permutation(np.flatnonzero(scores >= cut))  # ties fall at random
     return rows[best[np.argsort(-scores[best], kind="stable")[: request.budget]]]

@@ -8,6 +8,7 @@ from prefect_active.selectors.arrays import Floats, Indices, largest, row_blocks
 from prefect_active.selectors.geometry.distances import squared_distances
 from prefect_active.selectors.linalg.shards import scan, view
 from prefect_active.selectors.picks import Picks
+from prefect_active.selectors.request import refuse_uncertainty_alone
 from prefect_active.selectors.strategies.samples import dense_points, uniform_samples
 from prefect_active.selectors.strategies.stage import Stage, staged
 
@@ -59,6 +60,7 @@ def _pick_farthest(points: Floats, distances: Floats, rows: Indices, picks: Pick
 @staged()
 def badge(stage: Stage) -> None:
     """k-means++ on the gradients of a last layer, for each row's likeliest class (Ash et al.)."""
+    refuse_uncertainty_alone(stage.request, "badge")
     points = dense_points(stage)
     size = MOST_GRADIENT_ENTRIES // max(stage.classes, 256)
     for rows, picks in uniform_samples(stage, size):

@@ -5,7 +5,7 @@ rows aside beforehand, and fills what is left of the budget afterwards.
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cached_property, wraps
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from prefect_active.selectors.linalg.matrix import Features
 from prefect_active.selectors.linalg.pivoting import greedy_pivots, sample_pivots
 from prefect_active.selectors.linalg.ridge import Ridge
 from prefect_active.selectors.picks import Picks
-from prefect_active.selectors.predictions import margin_uncertainty
+from prefect_active.selectors.predictions import margin_uncertainty, relative_doubt
 from prefect_active.selectors.request import Request, Selection, Strategy
 
 
@@ -52,8 +52,19 @@ class Stage:
             return np.ones((len(rows), 1), np.float32)
         return self.request.predictions[self.kept[rows]]
 
+    @cached_property
+    def given_doubt(self) -> Floats | None:
+        """The caller's uncertainty on a common scale. Selected rows have none left."""
+        if self.request.uncertainty is None:
+            return None
+        uncertainty = self.request.uncertainty[self.kept]
+        uncertainty[self.selected] = 0
+        return relative_doubt(uncertainty)
+
     def uncertainty(self, rows: Indices) -> Floats:
-        """1 − (p₁ − p₂), kept above 0 so that a model sure of everything weighs all rows alike."""
+        """The caller's, or 1 − (p₁ − p₂). Above 0, so that a sure model weighs all rows alike."""
+        if self.given_doubt is not None:
+            return self.given_doubt[rows]
         blocks = row_blocks(len(rows), self.classes)
         parts = [margin_uncertainty(self.probabilities(rows[block])) for block in blocks]
         return np.concatenate(parts) + 1e-6
