@@ -36,7 +36,7 @@ def nystrom_factor(
     """
     matrix = kernel_matrix(features, kernel, bandwidth)
     factor = matrix.residual(chosen_rows(matrix, indices)).factor(slice(None))
-    return np.divide(factor, matrix.scale, order="C")
+    return factor if matrix.scale == 1 else np.divide(factor, matrix.scale, out=factor)
 
 
 def positions(members: Indices, rows: Indices) -> Indices:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.spatial.distance import cdist
 from truth import gaussian, gaussian_kernel
 
 import prefect_active as pa
@@ -31,3 +32,11 @@ def test_the_factor_and_the_coefficients_give_the_nystrom_approximation():
     assert np.allclose(factor @ factor.T, 50 * expected)
     basis = pa.Basis(FEATURES, kernel="gaussian", bandwidth=3)
     assert np.allclose(pa.interpolation_coefficients(basis, ROWS) @ gram[ROWS], expected)
+
+
+def test_a_factor_of_many_panels_and_blocks():
+    points, rows = gaussian(2000, 10), np.arange(300)
+    columns = np.exp(-cdist(points, points[rows], "sqeuclidean") / 8)
+    expected = columns @ np.linalg.solve(columns[rows], columns[-50:].T)
+    factor = pa.nystrom_factor(points, rows, bandwidth=2)
+    assert np.allclose(factor @ factor[-50:].T, expected, atol=1e-9)

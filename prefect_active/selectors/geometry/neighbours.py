@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from prefect_active.selectors.arrays import Floats, Indices, row_blocks
-from prefect_active.selectors.geometry.distances import squared_distances
+from prefect_active.selectors.arrays import Floats, Indices, row_blocks, squared_norms
 
 NEIGHBOURS = 10
 
@@ -16,14 +15,33 @@ def nearest(queries: Floats, points: Floats, count: int) -> tuple[Indices, Float
     count = min(count, len(points))
     found = np.empty((len(queries), count), np.int64)
     distances = np.empty((len(queries), count), np.float32)
-    for block in row_blocks(len(queries), len(points), entries=2**19):
-        all_distances = squared_distances(queries[block], points)
-        near = np.argpartition(all_distances, count - 1, axis=1)[:, :count]
-        near_distances = np.take_along_axis(all_distances, near, axis=1)
-        order = np.argsort(near_distances, axis=1)
-        found[block] = np.take_along_axis(near, order, axis=1)
-        distances[block] = np.take_along_axis(near_distances, order, axis=1)
-    return found, distances
+    depth = max(1, int((len(points) / count / 2) ** 0.5))
+    # One product gives ‖y‖² − 2 x·y. The padding, which fills the last groups, is never near.
+    padded = np.zeros((points.shape[1] + 1, -(-len(points) // depth) * depth), points.dtype)
+    padded[:-1, : len(points)] = -2 * points.T
+    padded[-1, : len(points)] = squared_norms(points)
+    for block in row_blocks(len(queries), len(points)):
+        part = queries[block]
+        scores = np.column_stack([part, np.ones(len(part), part.dtype)]) @ padded
+        scores[:, len(points) :] = np.inf
+        found[block] = _least(scores, count, depth)
+        distances[block] = (
+            np.take_along_axis(scores, found[block], 1) + squared_norms(part)[:, None]
+        )
+    return found, np.maximum(distances, 0, out=distances)
+
+
+def _least(scores: Floats, count: int, depth: int) -> Indices:
+    """The columns of each row's `count` least scores, in order.
+
+    They lie in the `count` groups of `depth` columns whose minima are least, and a minimum is
+    far cheaper than a partition.
+    """
+    minima = scores.reshape(len(scores), depth, -1).min(axis=1)
+    groups = np.argpartition(minima, count - 1, axis=1)[:, :count, None]
+    columns = (groups + minima.shape[1] * np.arange(depth)).reshape(len(scores), -1)
+    order = np.argsort(np.take_along_axis(scores, columns, axis=1), axis=1)[:, :count]
+    return np.take_along_axis(columns, order, axis=1)
 
 
 def links(found: Indices, distances: Floats, size: int) -> Any:

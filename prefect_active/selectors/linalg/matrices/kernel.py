@@ -24,6 +24,7 @@ from prefect_active.selectors.picks import Picks
 Entries = Callable[[Indices | slice, Indices], Floats]
 
 SMALLEST_FACTOR = 1024
+PANEL, CACHED_ENTRIES = 128, 2**19
 
 
 class Kernel(Matrix):
@@ -125,6 +126,7 @@ class Cholesky(Factorization):
         self.kernel = kernel
         self.floor = kernel.floor
         self.pivots = NO_ROWS
+        self._rows = np.arange(kernel.size)
         self._norms = kernel.diagonal.copy()
         self._stored: list[Floats] = []  # blocks of columns of F
         self._width = 0  # of those blocks together
@@ -132,24 +134,32 @@ class Cholesky(Factorization):
         self._inverse = np.empty((0, 0))  # the inverse of the rest, which is lower triangular
 
     def factor(self, rows: Indices | slice) -> Floats:
-        return np.hstack(self._parts(rows))
+        rows = self._rows[rows]
+        factor = np.empty((len(rows), len(self.pivots)))
+        for block in blocks_of(factor, CACHED_ENTRIES):
+            parts = [stored[rows[block]] for stored in self._stored]
+            if parts:
+                np.concatenate(parts, axis=1, out=factor[block, : self._width])
+            if len(self._pending):
+                self._write_pending(rows[block], parts, factor[block, self._width :])
+        return factor
 
-    def _parts(self, rows: Indices | slice) -> list[Floats]:
-        """F[rows], as the stored blocks and then the pending one."""
-        parts = [block[rows] for block in self._stored]
-        if not len(self._pending):
-            return [*parts, np.empty((len(self._norms[rows]), 0))]
+    def _write_pending(self, rows: Indices | slice, parts: list[Floats], out: Floats) -> None:
+        """The columns of F[rows] that follow its stored `parts`."""
         columns, start = self.kernel.entries(rows, self.pivots[self._width :]), 0
         for part in parts:
             columns -= part @ self._pending[:, start : start + part.shape[1]].T
             start += part.shape[1]
-        return [*parts, columns @ self._inverse.T]
+        # In panels, which skip the zeros of the triangle: nearly half the work.
+        for start in range(0, len(self._inverse), PANEL):
+            panel = slice(start, end := start + PANEL)
+            np.matmul(columns[:, :end], self._inverse[panel, :end].T, out=out[:, panel])
 
     def norms(self) -> Floats:
         if len(self._pending):
             columns = np.empty((self.kernel.size, len(self._pending)))
-            for block in blocks_of(columns):
-                columns[block] = self._parts(block)[-1]
+            for block in blocks_of(columns, CACHED_ENTRIES):
+                self._write_pending(block, [part[block] for part in self._stored], columns[block])
             self._norms -= squared_norms(columns)
             self._norms[self.pivots] = 0
             self._require_definite(np.arange(len(columns)), self._norms)
