@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from prefect_active.campaign.late_classes import unknown_classes, with_unknown
 from prefect_active.campaign.ledger import Ledger
+from prefect_active.campaign.ledger.answers import Standing
 from prefect_active.campaign.ledger.batches import ESTIMATE
 from prefect_active.campaign.settings import Settings
 from prefect_active.learning.answers import Answers, Labels
@@ -17,15 +19,19 @@ def read_answers(ledger: Ledger, settings: Settings) -> Answers:
     kind, standing, pending = settings.kind, ledger.standing(), ledger.pending()
     rows = {item.id: item.row for item in ledger.items(each.id for each in pending)}
     present = [each for each in standing if each.row is not None]
+    unknown = unknown_classes(ledger, kind.classes)
 
-    def labels(pairs: list[tuple[int | None, str]]) -> Labels:
-        pairs = [pair for pair in pairs if pair[1] != SKIP]
-        places = np.array([row for row, _ in pairs], np.int64)
-        return Labels(kind, places, kind.values(label for _, label in pairs))
+    def labels(given: list[Standing]) -> Labels:
+        given = [each for each in given if each.label != SKIP]
+        values = kind.values(each.label for each in given)
+        places = np.array([each.row for each in given], np.int64)
+        return Labels(
+            kind, places, with_unknown(kind, [each.id for each in given], values, unknown)
+        )
 
     aside = [each.row for each in present if each.audit or each.label == SKIP]
     answers = Answers(
-        labels([(each.row, each.label) for each in present if not each.audit]),
+        labels([each for each in present if not each.audit]),
         np.array([rows[each.id] for each in pending if not each.audit], np.int64),
         np.array(aside + [rows[each.id] for each in pending if each.audit], np.int64),
         spent=len(pending) + sum(each.label != SKIP for each in standing),
@@ -34,7 +40,7 @@ def read_answers(ledger: Ledger, settings: Settings) -> Answers:
         anchors=np.array(ledger.issued_rows(ESTIMATE), np.int64),
         chosen=np.array(ledger.issued_rows(None), np.int64),
         skipped=np.array([each.row for each in present if each.label == SKIP], np.int64),
-        audited=labels([(each.row, each.label) for each in present if each.audit]),
+        audited=labels([each for each in present if each.audit]),
         attempts=attempt.number if (attempt := ledger.attempt) else 0,
     )
     if attempt is None or not asks_the_same(ledger, settings):
@@ -50,7 +56,8 @@ def read_answers(ledger: Ledger, settings: Settings) -> Answers:
         steps[:, 1],
         steps[:, 2],
     )
-    overruled = labels([pair for pair in ledger.overruled() if pair[1] in kind.classes])
+    earlier = [pair for pair in ledger.overruled() if pair[1] in kind.classes]
+    overruled = labels([Standing("", label, row, False) for row, label in earlier])
     return replace(answers, proof=proof, overruled=overruled)
 
 

@@ -3,10 +3,15 @@ version: 2
 
 # A folder of images or documents, a table, or a NumPy file. A relative path starts here.
 pool: $pool
+# single-label, multi-label or regression. This one is fixed.
+task: $task
 # The labels that people may give. To rename or merge some, use `prefect-active classes`.
 classes: $classes
 # A sentence for any class, as in {"refund": "Wants money back"}. For texts, the model learns from it.
 descriptions: $descriptions
+# For regression: the least and the greatest answer.
+minimum: $minimum
+maximum: $maximum
 # A text for the whole job, which people can call up on the page.
 guidelines: $guidelines
 
@@ -32,7 +37,7 @@ decimal: $decimal    # "." or ","
 # pixels, gradients, contrastive, cnn, tfidf, table, features, a pretrained owner/model,
 # or your own module:callable.
 embedder: $embedder
-# blend, graph, logistic, or a scikit-learn classifier such as sklearn.svm:SVC with its head_options.
+# blend, graph, logistic, or a scikit-learn estimator such as sklearn.svm:SVC with its head_options.
 head: $head
 head_options: $head_options
 # `prefect-active strategies` lists them.

@@ -8,9 +8,12 @@ from filelock import FileLock
 
 from prefect_active.campaign import settings_file
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.late_classes import pass_age_on
 from prefect_active.campaign.settings import SETTINGS_FILE, Settings
+from prefect_active.campaign.status import class_counts
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.learning.spelling import SKIP, loose
+from prefect_active.learning.tasks import refuse_meaningless
 
 
 def add_class(campaign: Campaign, *names: str, description: str = "") -> None:
@@ -58,12 +61,14 @@ def merge_classes(campaign: Campaign, names: Sequence[str], into: str) -> None:
 def _editing(campaign: Campaign) -> Iterator[Settings]:
     with FileLock(campaign.folder / ".settings.lock"):
         vars(campaign).pop("settings", None)
+        refuse_meaningless(campaign.settings.task, ["classes"])
         yield campaign.settings
         vars(campaign).pop("settings", None)
 
 
 def _known(campaign: Campaign, name: str) -> str:
-    names = {*campaign.settings.classes, *campaign.ledger.label_counts()} - {SKIP}
+    given = class_counts(campaign.settings.kind, campaign.ledger.label_counts())
+    names = {*campaign.settings.classes, *given} - {SKIP}
     found = [name] if name in names else [each for each in names if loose(each) == loose(name)]
     if len(found) != 1:
         raise unknown_name("class", name, names)
@@ -90,6 +95,9 @@ def _rename(campaign: Campaign, olds: list[str], new: str) -> None:
     after = _with(after, classes=list(dict.fromkeys([*after.classes, new])))
     # The ledger first: the settings are read through it, so a crash in between does no harm.
     with ledger.transaction():
+        # A class that was renamed in campaign.yaml first is as old as its former name.
+        is_merged = new in campaign.settings.classes and set(olds) <= set(campaign.settings.classes)
+        pass_age_on(ledger, [*olds, new] if is_merged else olds, new)
         ledger.rename(names)
         today = ledger.renamer()
         watched = ledger.watched_guesses

@@ -11,6 +11,7 @@ from prefect_active.campaign import inventory, pool_labels
 from prefect_active.campaign.classes_file import with_classes_file
 from prefect_active.campaign.configuration import FORMAT_VERSION
 from prefect_active.campaign.defaults import fitting_embedder
+from prefect_active.campaign.late_classes import note_classes
 from prefect_active.campaign.ledger import LEDGER_FILE, Ledger
 from prefect_active.campaign.settings import SETTINGS_FILE, Settings
 from prefect_active.campaign.shared_settings import as_settings
@@ -52,15 +53,19 @@ def create(folder: str | Path, pool: str | Path, values: dict[str, Any]) -> Unde
         "pool": _relative(path, folder) if is_inside else str(path),
         "version": FORMAT_VERSION,
     }
+    if values["classes"] is None and values.get("task") == "regression":
+        values["classes"] = []
     if values["classes"] is None:
         stand_ins: dict[str, Any] = {"classes": _UNKNOWN_CLASSES, "descriptions": {}}
         stand_ins["find"] = _UNKNOWN_CLASSES[0] if values.get("find") is not None else None
         given = Settings.checked(values | stand_ins, "")
-        found = sources.read(path, given.layout_for(given.embedder), skip=folder)
-        values["classes"] = pool_labels.classes_in(found.pool)
+        found = sources.read(path, given.layout_for(given.embedder, given.task), skip=folder)
+        values["classes"] = pool_labels.classes_in(found.pool, given.task)
     else:
         found = sources.read(path, Settings.checked(values, "").layout(), skip=folder)
     settings = Settings.checked(values | as_settings(found.layout), "")
+    if settings.task == "regression":
+        settings.check_head()
     filled = {} if settings.import_labels else pool_labels.filled_labels(found.pool, settings.kind)
     if settings.import_labels and settings.label_column is None:
         raise InputError("There is no label column to import. Name one with --label-column.")
@@ -68,6 +73,9 @@ def create(folder: str | Path, pool: str | Path, values: dict[str, Any]) -> Unde
     draft = make_folder(folder) / f".{LEDGER_FILE}.{os.getpid()}"
     try:
         with contextlib.closing(Ledger(draft, create=True)) as ledger:
+            ledger.task = settings.task
+            if settings.task == "multi-label":
+                note_classes(ledger, settings.classes)
             usable, _ = inventory.take_stock(ledger, found, path)
             if settings.import_labels:
                 pool_labels.take_in(ledger, usable, settings.kind)

@@ -4,10 +4,23 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from prefect_active.campaign.folder import Campaign
+from prefect_active.campaign.late_classes import unknown_classes
 from prefect_active.errors import InputError
+from prefect_active.learning.spelling import SEPARATOR
 from prefect_active.pools.records import sound
 
 Rows = Iterable[Sequence[Any]]
+
+
+def label_table(campaign: Campaign) -> tuple[list[str], Rows]:
+    """If some answers are older than a class, a column names the classes that each leaves open."""
+    labels = campaign.labels()
+    is_several = campaign.ledger.task == "multi-label"
+    unknown = unknown_classes(campaign.ledger, campaign.settings.classes) if is_several else {}
+    if not unknown:
+        return ["id", "label"], labels.items()
+    rows = ((item, label, SEPARATOR.join(unknown.get(item, ()))) for item, label in labels.items())
+    return ["id", "label", "unknown"], rows
 
 
 def with_pool_columns(campaign: Campaign, header: list[str], rows: Rows) -> tuple[list[str], Rows]:

@@ -17,12 +17,13 @@ from prefect_active import progress
 from prefect_active.campaign import creation, inventory, upgrade
 from prefect_active.campaign.classes_file import with_classes_file
 from prefect_active.campaign.configuration import read_yaml
+from prefect_active.campaign.late_classes import note_classes
 from prefect_active.campaign.ledger import LEDGER_FILE, Ledger
 from prefect_active.campaign.settings import SETTINGS_FILE, Settings
 from prefect_active.campaign.status import Status, read_status
 from prefect_active.campaign.stock import read_again
 from prefect_active.errors import InputError
-from prefect_active.learning.spelling import SKIP
+from prefect_active.learning.spelling import SKIP, members
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.shard_files import is_url
 from prefect_active.selectors.linalg.shards import Runner, run_here
@@ -82,7 +83,15 @@ class Campaign:
         settings, former = Settings.checked(values, str(path)), self.ledger.renames()
         for name in former.keys() & set(settings.classes):
             _warn_once(f"{path} lists {name!r}, which is read as its new name {former[name]!r}.")
-        return settings.renamed(former).located(path)
+        if settings.task != (task := self.ledger.task):
+            raise InputError(
+                f"{path}: this campaign's task is {task}, and cannot change. Put that back, or "
+                "start another campaign and import the labels there."
+            )
+        settings = settings.renamed(former).located(path)
+        if settings.task == "multi-label":
+            note_classes(self.ledger, settings.classes)
+        return settings
 
     @property
     def remembered(self) -> dict[Any, Any]:
@@ -157,9 +166,14 @@ class Campaign:
         """Progress, class counts, quality, and why the campaign waits or has finished."""
         return read_status(self.ledger, self.settings)
 
-    def labels(self) -> dict[str, str]:
-        """The standing label of every labelled item, removed ones included, by id."""
-        return {each.id: each.label for each in self.ledger.standing() if each.label != SKIP}
+    def labels(self) -> dict[str, Any]:
+        """The standing label of every labelled item, removed ones included, by id.
+
+        It is a class, a list of classes or a number, as the task has it.
+        """
+        typed = {"multi-label": members, "regression": float}.get(self.ledger.task, str)
+        standing = self.ledger.standing()
+        return {each.id: typed(each.label) for each in standing if each.label != SKIP}
 
     def history(self) -> list[dict[str, str]]:
         """Every answer ever given, oldest first, with its source and its time in UTC."""

@@ -10,7 +10,7 @@ from prefect_active.learning.calibration import calibrated_head
 from prefect_active.learning.embedding import Embedding
 from prefect_active.models import trained
 from prefect_active.models.embedders.catalog import BUILT_IN, takes_a_matrix
-from prefect_active.models.heads.head import Head
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.pools.layout import FEATURES, having
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.readers.numbers import looks_numeric
@@ -18,7 +18,7 @@ from prefect_active.pools.readers.numbers import looks_numeric
 
 def train_and_save(
     campaign: Campaign, embedding: Embedding, hashes: Hashes, answers: Answers
-) -> Head:
+) -> AnyHead:
     labels, given, how = answers.labels, answers.given, campaign.settings.how_to_train()
     settings, inputs = campaign.settings, embedding.inputs(labels.classes)
     embedder, folder = embedding.embedder, campaign.model_folder
@@ -34,14 +34,18 @@ def train_and_save(
         packages=list(embedder.packages),
         labeled=len(labels),
         trained_on=digest(hashes, *examples, settings.descriptions, how["balanced"]).hex(),
+        task=settings.task,
+        bounds=[settings.minimum, settings.maximum],
         levels=list(getattr(embedding.pool.items, "levels", None) or ()),
         **_columns(embedding.pool, embedder.name),
     )
-    head = trained.saved_head(folder, inputs)
+    # Only a head of one class starts from the last. The others come out the same each time.
+    head = trained.saved_head(folder, inputs) if settings.task == "single-label" else None
     if head is not None and trained.description(folder) == described:
         return head  # training on from it would move the weights, and log another model
     head = calibrated_head(embedding, answers, previous=head, **how)
-    trained.save(folder, described, embedder, inputs.kernel_map, head)
+    if settings.task == "single-label" or trained.description(folder) != described:
+        trained.save(folder, described, embedder, inputs.kernel_map, head)
     return head
 
 

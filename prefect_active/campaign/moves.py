@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 
 from prefect_active import progress
 from prefect_active.campaign.ledger import Ledger
-from prefect_active.campaign.ledger.answers import WITHDRAWN
+from prefect_active.campaign.ledger.answers import MOVED, WITHDRAWN
 
 
 def follow_moves(ledger: Ledger, now: Mapping[str, int]) -> set[str]:
@@ -20,7 +20,7 @@ def follow_moves(ledger: Ledger, now: Mapping[str, int]) -> set[str]:
     ledger.write_notes(dict.fromkeys(notes, "") | {moved[old]: notes[old] for old in notes})
     # A name that another file has taken over must not keep the label.
     carried = dict.fromkeys(labels, WITHDRAWN) | {moved[old]: labels[old] for old in labels}
-    ledger.append(carried, "moved", forwarded=False)
+    ledger.append(carried, MOVED, forwarded=False)
     if moved:
         old, new = next(iter(moved.items()))
         progress.say(

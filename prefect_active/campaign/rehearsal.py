@@ -8,7 +8,7 @@ from prefect_active.campaign.status import standing_outcome
 from prefect_active.learning.answers import Answers, Labels
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.round import Plan, decide
-from prefect_active.models.heads.head import Head
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.selectors.request import Selection
 
 
@@ -31,10 +31,10 @@ class _Rehearsal(CampaignRound):
     def embed(self, labels: Labels) -> Embedding:
         return self.done.setdefault("embed", super().embed(labels))
 
-    def train(self, embedding: Embedding, labels: Labels) -> Head:
+    def train(self, embedding: Embedding, labels: Labels) -> AnyHead:
         return self.done.setdefault("train", super().train(embedding, labels))
 
     def select(
-        self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
+        self, embedding: Embedding, head: AnyHead | None, answers: Answers, plan: Plan
     ) -> Selection:
         return self.done.setdefault("select", super().select(embedding, head, answers, plan))

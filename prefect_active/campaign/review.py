@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from prefect_active.campaign.answers import read_answers
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.review import suspects
+from prefect_active.models.heads.numbers import FEWEST_CHECKS
 
 FEWEST_LABELS = 4
 
@@ -25,7 +28,11 @@ def suspect_answers(campaign: Campaign, embedding: Embedding) -> list[Suspect]:
     with ledger.transaction():
         labels, confirmed = read_answers(ledger, settings).labels, ledger.confirmed()
         hidden = ledger.audit_ids()
-    if len(labels) < FEWEST_LABELS or len(set(labels.values)) < 2:
+    if settings.task == "regression" and len(labels) < FEWEST_CHECKS:
+        raise InputError(f"A review needs {FEWEST_CHECKS} answers or more.")
+    if len(labels) < FEWEST_LABELS or (
+        settings.classes and len(np.unique(labels.values, axis=0)) < 2
+    ):
         raise InputError(
             f"A review needs {FEWEST_LABELS} answers or more, of at least two classes."
         )
@@ -34,7 +41,7 @@ def suspect_answers(campaign: Campaign, embedding: Embedding) -> list[Suspect]:
     columns = (
         embedding.pool.ids_at(rows),
         write(labels.values[found.positions]),
-        write(found.suggestions),
+        labels.kind.write_guesses(found.suggestions),
     )
     listed = map(Suspect, rows.tolist(), *columns, found.support.tolist())
     return [

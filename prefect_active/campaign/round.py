@@ -12,13 +12,15 @@ from prefect_active.campaign.features import Features
 from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.ledger.batches import ESTIMATE, PROOF, Issued
 from prefect_active.campaign.ledger.facts import Stopped
-from prefect_active.learning import calibration, stopping
+from prefect_active.learning import calibration, stopping, task_estimates
 from prefect_active.learning.answers import Answers, Labels
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.estimates import Estimate, errors
 from prefect_active.learning.goals.pursuit import Move
 from prefect_active.learning.round import Batch, Halt, Plan, Steps, choose, decide
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.models.heads.head import Head
+from prefect_active.models.heads.numbers import NumberHead
 from prefect_active.selectors.arrays import Indices, spread_sample
 from prefect_active.selectors.linalg.shards import Runner, run_here
 from prefect_active.selectors.request import Selection
@@ -85,29 +87,28 @@ class CampaignRound(Steps):
     def features(self) -> Features:
         return Features(self.campaign.folder, self.campaign.settings, self.pool, self.hashes)
 
-    def train(self, embedding: Embedding, labels: Labels) -> Head:
+    def train(self, embedding: Embedding, labels: Labels) -> AnyHead:
         if "train" in self._rehearsed:
             return self._rehearsed["train"]
         progress.say(f"Training on {len(labels)} labels...")
         return model.train_and_save(self.campaign, embedding, self.hashes, self.answers)
 
     def select(
-        self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
+        self, embedding: Embedding, head: AnyHead | None, answers: Answers, plan: Plan
     ) -> Selection:
         if "select" in self._rehearsed:
             return self._rehearsed["select"]
         progress.say("Selecting...")
         return choose(embedding, head, answers, plan)
 
-    def evaluate(self, embedding: Embedding, labels: Labels, head: Head) -> stopping.History:
+    def evaluate(self, embedding: Embedding, labels: Labels, head: AnyHead) -> stopping.History:
         """Record how good the model is, once for each state of the answers."""
-        ledger, audit, score = self.ledger, self.answers.audited, None
+        ledger, audit, score, measured = self.ledger, self.answers.audited, None, None
         if ledger.evaluated_answer == self.last_answer:
             return ledger.model_metrics()
         metrics: dict[str, float] = {"labeled": len(labels)}
         if estimate := self.estimate(embedding, head):
-            metrics |= {"estimate": estimate.accuracy}
-            metrics |= {"estimate_low": estimate.low, "estimate_high": estimate.high}
+            metrics |= estimate.metrics()
         if (sought := self.plan().sought) is not None:
             metrics["found"] = int(np.sum(self.answers.given.values == sought))
         if batch := status.last_batch_estimate(ledger):
@@ -115,8 +116,20 @@ class CampaignRound(Steps):
         if audit:
             guesses = self.kind.guess(embedding, head, embedding.features[audit.rows])[0]
             metrics |= self.kind.score(guesses, audit.values)
-            score = round(metrics["accuracy"] * len(audit)), len(audit)
-        earlier = ledger.watched_guesses
+            if "accuracy" in metrics:
+                score = round(metrics["accuracy"] * len(audit)), len(audit)
+            else:
+                measured = task_estimates.of_audit(self.kind, guesses, audit.values)
+        now = {} if isinstance(head, NumberHead) else self._watch(embedding, head, metrics)
+        with ledger.transaction():
+            ledger.report(len(self.answers.selected), metrics)
+            ledger.watched_guesses, ledger.audit_score, ledger.estimate = now, score, estimate
+            ledger.evaluated_answer, ledger.audit_estimate = self.last_answer, measured
+        return ledger.model_metrics()
+
+    def _watch(self, embedding: Embedding, head: Head, metrics: dict[str, float]) -> dict[str, str]:
+        """Some items' guesses. The share that the last model had too goes into `metrics`."""
+        ledger, earlier = self.ledger, self.ledger.watched_guesses
         rows = np.array([each.row for each in ledger.items(earlier) if each.row is not None], int)
         if 2 * len(rows) <= min(len(self.pool), WATCHED_ITEMS):
             rows = spread_sample(len(self.pool), WATCHED_ITEMS)
@@ -125,15 +138,15 @@ class CampaignRound(Steps):
         same = [now[item] == earlier[item] for item in earlier if item in now]
         if same and len(head.seen) > 1:  # a model of one class is stable for the wrong reason
             metrics["stable_share"] = float(np.mean(same))
-        with ledger.transaction():
-            ledger.report(len(self.answers.selected), metrics)
-            ledger.watched_guesses, ledger.audit_score, ledger.estimate = now, score, estimate
-            ledger.evaluated_answer = self.last_answer
-        return ledger.model_metrics()
+        return now
 
-    def estimate(self, embedding: Embedding, head: Head) -> Estimate | None:
+    def estimate(self, embedding: Embedding, head: AnyHead) -> Estimate | None:
         # No label is held out from such an embedder, but random items were guessed beforehand.
-        if embedding.embedder.learns_from_labels and head.calibration is None:
+        if (
+            embedding.embedder.learns_from_labels
+            and isinstance(head, Head)
+            and not head.calibration
+        ):
             return status.guessed_right(self.ledger, self.ledger.recent_anchors(RECENT_ANCHORS))
         return calibration.estimate(embedding, head, self.answers)
 
@@ -145,7 +158,9 @@ class CampaignRound(Steps):
             features = embedding.features[rows]
             values, confidence = self.kind.guess(embedding, head, features)
             likely = map(json.dumps, self.kind.likely(embedding, head, features))
-            guesses = list(zip(self.kind.write(values), confidence.tolist(), likely, strict=True))
+            guesses = list(
+                zip(self.kind.write_guesses(values), confidence.tolist(), likely, strict=True)
+            )
         metrics = self.batch_errors(embedding, np.append(self.answers.selected, picked))
         metrics |= {} if move.expected is None else {"expected_answers": move.expected}
         drawn = dict.fromkeys(batch.anchors.tolist(), ESTIMATE)

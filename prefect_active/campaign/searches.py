@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from prefect_active.learning.embedding import Embedding
-from prefect_active.learning.single_label import SingleLabel
-from prefect_active.models.heads.head import Head
+from prefect_active.learning.kind import Kind
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.readers.table import as_text, folded
 from prefect_active.pools.records import HIDDEN_ROLES
@@ -45,14 +45,12 @@ def _searched_columns(pool: Pool, part: slice) -> Iterator[Any]:
             yield map(as_text, column[rows].tolist())
 
 
-def predicted_as(
-    embedding: Embedding, head: Head, kind: SingleLabel, name: str
-) -> Iterator[Indices]:
+def predicted_as(embedding: Embedding, head: AnyHead, kind: Kind, name: str) -> Iterator[Indices]:
     """The surest of each part first."""
-    [wanted] = kind.values([name])
+    wanted = kind.classes.index(name)
     for part in _parts(embedding.pool):
         values, confidence = kind.guess(embedding, head, embedding.features[part])
-        rows = np.flatnonzero(values == wanted)
+        rows = np.flatnonzero(values == wanted if values.ndim == 1 else values[:, wanted])
         yield part.start + rows[np.argsort(-confidence[rows], kind="stable")]
 
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib.resources import files
 from string import Template
@@ -28,8 +28,9 @@ from prefect_active.campaign.shared_settings import (
     StrategyName,
 )
 from prefect_active.errors import InputError, unknown_name
-from prefect_active.learning.single_label import SingleLabel
-from prefect_active.learning.spelling import SKIP, loose
+from prefect_active.learning.kind import Kind
+from prefect_active.learning.multi_label import SEPARATORS
+from prefect_active.learning.spelling import NONE, SKIP, loose
 from prefect_active.pools.layout import Layout
 
 SETTINGS_FILE = "campaign.yaml"
@@ -44,9 +45,14 @@ def _usable_classes(names: list[str]) -> list[str]:
         if loose(name) in seen:
             raise InputError(f"{seen[loose(name)]!r} and {name!r} cannot be told apart in a sheet.")
         seen[loose(name)] = name
-    if len(names) < 2:
-        raise InputError("Give at least two classes, as in cat,dog.")
     return names
+
+
+def require_separable(names: Iterable[str]) -> None:
+    """For classes of which an item can have several."""
+    for name in names:
+        if loose(name) == NONE or re.search(SEPARATORS, name):
+            raise InputError(f"{name!r} cannot be a class: an answer is written a; b, or none.")
 
 
 def _as_words(names: Any) -> Any:
@@ -92,7 +98,9 @@ class Settings(SharedSettings, Columns):
     """`campaign.yaml` explains each setting."""
 
     pool: str
-    classes: Annotated[list[str], BeforeValidator(_as_words), AfterValidator(_usable_classes)]
+    classes: Annotated[list[str], BeforeValidator(_as_words), AfterValidator(_usable_classes)] = (
+        Field([])
+    )
     descriptions: dict[str, str] = Field({})
     guidelines: str | None = None
     import_labels: bool = False
@@ -104,6 +112,16 @@ class Settings(SharedSettings, Columns):
     stop: Stop = Stop()
     label_studio: LabelStudio | None = None
     _former: dict[str, str] = PrivateAttr({})
+
+    def _in_use(self) -> list[str]:
+        return [*super()._in_use(), f"strategy {self.strategy}"]
+
+    @model_validator(mode="after")
+    def _have_classes(self) -> Self:
+        if self.task != "regression" and len(self.classes) < 2:
+            raise InputError("classes: Give at least two classes, as in cat,dog.")
+        require_separable(self.classes if self.task == "multi-label" else ())
+        return self
 
     @model_validator(mode="after")
     def _describe_only_classes(self) -> Self:
@@ -120,9 +138,9 @@ class Settings(SharedSettings, Columns):
         return self
 
     @property
-    def kind(self) -> SingleLabel:
+    def kind(self) -> Kind:
         """The kind of answer."""
-        return SingleLabel(self.classes, self.descriptions, self._former)
+        return self.kind_of(self.classes, self.decimal, self.descriptions, self._former)
 
     def renamed(self, names: Mapping[str, str]) -> Self:
         """With today's name in the place of each former one, which answers may still use."""
@@ -137,7 +155,7 @@ class Settings(SharedSettings, Columns):
         return settings if names else self
 
     def layout(self) -> Layout:
-        return replace(self.layout_for(self.embedder), classes=self.classes)
+        return replace(self.layout_for(self.embedder, self.task), classes=self.classes)
 
     def commented(self) -> str:
         """The text of campaign.yaml."""

@@ -1,13 +1,19 @@
 """The settings that simulations and campaigns have in common."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, FiniteFloat, PositiveInt, model_validator
 
 from prefect_active.campaign.configuration import Section
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.learning.goals.claims import Goal, MaxError, Recall
+from prefect_active.learning.kind import Kind, Task
+from prefect_active.learning.multi_label import MultiLabel
+from prefect_active.learning.regression import Regression
+from prefect_active.learning.single_label import SingleLabel
+from prefect_active.learning.tasks import refuse_meaningless
 from prefect_active.models.embedders.catalog import check_embedder_name, takes_a_matrix
 from prefect_active.models.heads import DEFAULT_HEAD, HEADS, check_head_name
 from prefect_active.pools.layout import ColumnRole, Format, Layout
@@ -77,9 +83,10 @@ class Columns(Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
 
-    def layout_for(self, embedder: str) -> Layout:
+    def layout_for(self, embedder: str, task: Task = "single-label") -> Layout:
         matrix: Any = "always" if takes_a_matrix(embedder) else None
-        return Layout(**self.model_dump(include=set(Columns.model_fields)), matrix=matrix)
+        given = self.model_dump(include=set(Columns.model_fields))
+        return Layout(**given, matrix=matrix, task=task)
 
 
 def as_settings(layout: Layout) -> dict[str, Any]:
@@ -90,6 +97,9 @@ class SharedSettings(Section):
     """How items are embedded, how many are picked at a time, and what is trained on them."""
 
     version: Literal[1, 2] = 2
+    task: Task = "single-label"
+    minimum: FiniteFloat | None = None
+    maximum: FiniteFloat | None = None
     experiment: Annotated[str, Field(min_length=1, max_length=250)] = "prefect-active"
     embedder: Annotated[str, AfterValidator(check_embedder_name)] = "auto"
     head: Annotated[str, AfterValidator(check_head_name)] = DEFAULT_HEAD
@@ -113,6 +123,39 @@ class SharedSettings(Section):
                 values = {key: values[key] for key in values if key not in loose}
                 values["stop"] = stop | {key: loose[key] for key in loose if loose[key] is not None}
         return check(values)
+
+    @model_validator(mode="after")
+    def _suit_the_task(self) -> Self:
+        refuse_meaningless(self.task, self._in_use())
+        if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
+            raise InputError("minimum must be below maximum.")
+        return self
+
+    def _in_use(self) -> list[str]:
+        values = {name: getattr(part, name) for part in (self, self.stop) for name in vars(part)}
+        used = [name for name, value in values.items() if value not in (None, [], {})]
+        return [*used, f"embedder {self.embedder}", f"head {self.head}"]
+
+    def kind_of(
+        self,
+        classes: Sequence[str],
+        decimal: str | None,
+        descriptions: Mapping[str, str] | None = None,
+        former: Mapping[str, str] | None = None,
+    ) -> Kind:
+        if self.task == "regression":
+            return Regression(self.minimum, self.maximum, decimal)
+        kind = MultiLabel if self.task == "multi-label" else SingleLabel
+        return kind(classes, descriptions, former)
+
+    def check_head(self) -> None:
+        """Make a user's head once, so that a mistake shows before any work is done."""
+        if self.head not in HEADS:
+            from prefect_active.models.heads.head import make_estimator
+            from prefect_active.models.heads.numbers import make_regressor
+
+            make = make_regressor if self.task == "regression" else make_estimator
+            make(self.head, self.head_options)
 
     @model_validator(mode="after")
     def _have_one_goal(self) -> Self:

@@ -1,6 +1,7 @@
 """Where a campaign stands, from the ledger alone."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -14,11 +15,14 @@ from prefect_active.campaign.shared_settings import Goals
 from prefect_active.errors import InputError
 from prefect_active.learning.estimates import Estimate, outlook
 from prefect_active.learning.goals.claims import Guarantee
+from prefect_active.learning.kind import Kind
 from prefect_active.learning.spelling import SKIP
 
 # The settings that format version 1 lacked.
 LATER = {"descriptions", "import_labels", "image_column", "ignore_column", "columns"}
 LATER |= {"format", "tabs", "header", "all_rows", "guidelines", "random_share", "find"}
+LATER |= {"task", "minimum", "maximum"}
+POINTS_OF = {"multi-label": " of micro F1", "regression": " of R² (in per cent)"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,8 @@ class Status:
         last_batch: How often the model's guess matched the answer in the last answered batch.
             Those items were chosen for being hard, so it is biased, usually downwards.
         estimate: The latest model's `accuracy` on the unlabelled items, between `low` and `high`.
+            For multi-label that is `micro_f1`, beside `macro_f1`. For regression it is `r2`, beside
+            `rmse`, `rmse_low` and `rmse_high`. The same goes for `audit`.
         outlook: A sentence on whether more labels still help.
         guarantee: What has been proved.
         withdrawn: Why an earlier guarantee no longer holds.
@@ -94,6 +100,8 @@ def standing_outcome(ledger: Ledger, settings: Settings) -> tuple[str, str] | No
 
 
 def last_batch_estimate(ledger: Ledger) -> Estimate | None:
+    if ledger.task != "single-label":
+        return None
     for number in range(ledger.rounds, 0, -1)[:2]:
         if found := guessed_right(
             ledger, [each for each in ledger.batch(number) if not each.audit]
@@ -113,6 +121,14 @@ def guessed_right(ledger: Ledger, items: list[Issued]) -> Estimate | None:
 def estimates(ledger: Ledger) -> dict[float, dict[str, float]]:
     """The metrics of the models that have an estimate, by their number of labels."""
     return {each["labeled"]: each for each in ledger.model_metrics() if "estimate" in each}
+
+
+def class_counts(kind: Kind, counts: dict[str, int]) -> dict[str, int]:
+    """From the number of times that each answer was given."""
+    found = Counter[str]()
+    for label, count in counts.items():
+        found.update(dict.fromkeys(kind.members(label), count))
+    return found
 
 
 def read_status(ledger: Ledger, settings: Settings) -> Status:
@@ -135,13 +151,13 @@ def read_status(ledger: Ledger, settings: Settings) -> Status:
         skipped=skipped,
         rounds=ledger.rounds,
         unreadable=len(ledger.unreadable_images),
-        classes=dict.fromkeys(settings.classes, 0) | counts,
+        classes=dict.fromkeys(settings.classes, 0) | class_counts(settings.kind, counts),
         state=state,
         reason=reason,
-        audit=Estimate.of(*audit) if audit else None,
+        audit=Estimate.of(*audit) if audit else ledger.audit_estimate,
         last_batch=last_batch_estimate(ledger),
         estimate=estimate,
-        outlook=outlook(curve) if estimate else None,
+        outlook=outlook(curve, POINTS_OF.get(settings.task, "")) if estimate else None,
         guarantee=guarantee,
         withdrawn=None if guarantee else guarantees.why_withdrawn(ledger, settings),
         expected_answers=total - answered if is_under_way and total and total > answered else None,

@@ -46,7 +46,7 @@ def read_again(
 
 
 def _meaning(layout: dict[str, object]) -> dict[str, object]:
-    return layout | {"classes": (), "matrix": None}
+    return layout | {"classes": (), "matrix": None, "task": None}
 
 
 def _has_same_rows(ledger: Ledger, last: Layout, found: Reading, path: Path | str) -> bool:

@@ -17,7 +17,7 @@ from prefect_active.learning.answers import Answers, Labels
 from prefect_active.learning.calibration import calibrated_head
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.round import Plan
-from prefect_active.models.heads.head import Head
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.pools.pool import Pool
 from prefect_active.pools.stamps import stamp
 from prefect_active.selectors.arrays import Indices
@@ -30,7 +30,7 @@ CHOICE = 3  # embedded candidates for each pick, before a strategy has anything 
 
 class Model(NamedTuple):
     embedding: Embedding
-    head: Head
+    head: AnyHead
     classes: list[str]
 
 
@@ -160,10 +160,10 @@ class WarmRound(CampaignRound):
         if train:
             self._keep(embedding, self._learn_in_memory(embedding) if len(labels) else None)
 
-    def _learn_in_memory(self, embedding: Embedding) -> Head:
+    def _learn_in_memory(self, embedding: Embedding) -> AnyHead:
         return calibrated_head(embedding, self.answers, **self.campaign.settings.how_to_train())
 
-    def _keep(self, embedding: Embedding, head: Head | None) -> None:
+    def _keep(self, embedding: Embedding, head: AnyHead | None) -> None:
         self.warm.trained = Model(embedding, head, self.kind.classes) if head else None
         self.warm.trained_on = self.key, len(embedding.pool)
 
@@ -182,7 +182,7 @@ class WarmRound(CampaignRound):
         self.warm.whole = super().embed(labels)
         return self.warm.whole
 
-    def train(self, embedding: Embedding, labels: Labels) -> Head:
+    def train(self, embedding: Embedding, labels: Labels) -> AnyHead:
         if self._is_early:
             head = self._learn_in_memory(embedding)
         else:
@@ -190,7 +190,7 @@ class WarmRound(CampaignRound):
         self._keep(embedding, head)
         return head
 
-    def evaluate(self, embedding: Embedding, labels: Labels, head: Head) -> stopping.History:
+    def evaluate(self, embedding: Embedding, labels: Labels, head: AnyHead) -> stopping.History:
         return () if self._is_early else super().evaluate(embedding, labels, head)
 
     def batch_errors(self, embedding: Embedding, selected: Indices) -> dict[str, float]:

@@ -13,7 +13,7 @@ import typer
 
 from prefect_active import progress
 from prefect_active.campaign import Campaign
-from prefect_active.campaign.exports import Rows, with_notes, with_pool_columns
+from prefect_active.campaign.exports import Rows, label_table, with_notes, with_pool_columns
 from prefect_active.campaign.report import REPORT_FILE
 from prefect_active.campaign.status import Status
 from prefect_active.cli import options
@@ -22,7 +22,7 @@ from prefect_active.cli.orchestration import loading_libraries, quiet_prefect, w
 from prefect_active.cli.output import AsJson, print_json, print_table
 from prefect_active.labeling import import_labels as import_file
 from prefect_active.labeling import intake, sheets
-from prefect_active.labeling.spreadsheets import as_id, protected, save_rows, write_rows
+from prefect_active.labeling.spreadsheets import as_id, flat, protected, save_rows, write_rows
 from prefect_active.learning.estimates import Estimate
 from prefect_active.servers import LOOPBACK
 
@@ -51,6 +51,8 @@ def run_round(folder: Folder, as_json: AsJson = False) -> None:
         print(f"Fill in {result.sheet}")
         if (workbook := sheets.workbook_path(campaign, result.round)).exists():
             print(f"or, in Excel, {workbook}")
+        if campaign.settings.task == "multi-label":
+            print("Write several classes as a; b, and none for none of them.")
 
 
 def _round_as_flow(campaign: Campaign) -> intake.RoundResult:
@@ -132,22 +134,21 @@ def status(folder: Folder, as_json: AsJson = False) -> None:
     names += ["unreadable"] if now.unreadable else []
     print_table([{name.capitalize(): f"{getattr(now, name):,}" for name in names}])
     print()
-    print_table([{"Class": name, "Labels": f"{count:,}"} for name, count in now.classes.items()])
-    print()
+    if rows := [{"Class": name, "Labels": f"{count:,}"} for name, count in now.classes.items()]:
+        print_table(rows)
+        print()
     print(*_quality(now), *_towards_the_goal(campaign, now), sep="\n")
 
 
 def _quality(now: Status) -> Iterator[str]:
-    def interval(estimate: Estimate) -> str:
-        return f"(95% interval {estimate.low:.0%} to {estimate.high:.0%})"
-
     if now.estimate:
-        right = f"about {now.estimate.accuracy:.0%} of the unlabelled items"
-        yield f"The model is right on {right} {interval(now.estimate)}.\n{now.outlook}"
+        yield f"{now.estimate.words('the unlabelled items')}\n{now.outlook}"
     elif now.labeled + now.skipped < now.items:
         yield "There is no estimate of the accuracy yet. A round makes one from the answers."
-    if audit := now.audit:
-        yield f"Unbiased accuracy: {audit.accuracy:.0%} right of {audit.count} {interval(audit)}."
+    if type(audit := now.audit) is Estimate:
+        yield f"Unbiased accuracy: {audit.accuracy:.0%} right of {audit.count} {audit.interval()}."
+    elif audit:
+        yield audit.words(f"the {audit.count} audit items")
 
 
 def _towards_the_goal(campaign: Campaign, now: Status) -> Iterator[str]:
@@ -182,9 +183,9 @@ def export(
     """Print the labels as id,label CSV."""
     campaign = Campaign(folder)
     _mention_unread(campaign)
-    table: tuple[list[str], Rows] = ["id", "label"], campaign.labels().items()
+    table = label_table(campaign)
     if history:
-        table = [*table[0], "source", "time"], [[*each.values()] for each in campaign.history()]
+        table = ["id", "label", "source", "time"], [[*each.values()] for each in campaign.history()]
     table = with_notes(campaign, *table) if notes else table
     table = with_pool_columns(campaign, *table) if with_columns else table
     _emit("history" if history else "labels", *table, out, raw, as_json)
@@ -197,10 +198,9 @@ def predict(
     with_columns: WithColumns = False,
     as_json: AsJson = False,
 ) -> None:
-    """Print a label and a confidence for every item, and log the model."""
+    """Print a label for every item, with a confidence or an interval, and log the model."""
     campaign = Campaign(folder)
     _mention_unread(campaign)
-    from prefect_active.campaign.predictions import HEADER
     from prefect_active.flows.predictions import predict as predict_pool
 
     found = predict_pool(campaign)
@@ -212,7 +212,7 @@ def predict(
         progress.warn(
             campaign.status().withdrawn or "nothing has been proved about these labels yet."
         )
-    table: tuple[list[str], Rows] = HEADER, found.rows()
+    table: tuple[list[str], Rows] = found.header, found.rows()
     table = with_pool_columns(campaign, *table) if with_columns else table
     _emit("predictions", *table, out, raw, as_json)
 
@@ -236,7 +236,7 @@ def review(
     safe = ([as_id(str(row[0])), *own[1:]] for row, own in zip(rows, cells, strict=True))
     _emit("review", [*titles], safe, out, True, as_json)
     progress.say(
-        "Write the right class under `label`, also where it stays, and run `import-labels`."
+        "Write the right answer under `label`, also where it stays, and run `import-labels`."
     )
 
 
@@ -251,7 +251,7 @@ def _emit(
     if as_json and out is None:
         print_json({name: [dict(zip(header, row, strict=True)) for row in rows]})
         return
-    lines = itertools.chain([header], rows) if raw else protected(header, rows)
+    lines = itertools.chain([header], flat(rows)) if raw else protected(header, rows)
     if out is None:
         write_rows(sys.stdout, lines)
         return

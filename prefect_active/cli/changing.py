@@ -9,6 +9,7 @@ from prefect_active.campaign.classes import add_class, describe_class, merge_cla
 from prefect_active.cli.options import Folder
 from prefect_active.cli.output import AsJson, print_json, print_table
 from prefect_active.errors import InputError
+from prefect_active.learning.tasks import refuse_meaningless
 
 
 def classes(
@@ -25,6 +26,7 @@ def classes(
     campaign, names = Campaign(folder), [*(names or ()), *([into] if into else ())]
     if (into and action != "merge") or (description and action != "add"):
         raise InputError("--into goes with merge, and --description with add.")
+    refuse_meaningless(campaign.settings.task, ["classes"])
     match action, names:
         case "add", [_, *_]:
             add_class(campaign, *names, description=description)

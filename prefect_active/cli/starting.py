@@ -10,16 +10,20 @@ from prefect_active.campaign import creation
 from prefect_active.campaign.shared_settings import Columns
 from prefect_active.cli import options
 from prefect_active.cli.output import AsJson, command, print_json, print_table
+from prefect_active.learning.kind import Task
 from prefect_active.pools.layout import having
 from prefect_active.pools.readers.table import listed
 
 KINDS = {"table": "rows of a table", "features": "rows of features"}
+ANSWERS = {"single-label": "Classes: {}.", "regression": "Each answer is a number."}
+ANSWERS["multi-label"] = "Classes, any number for an item: {}."
 MOST_LISTED_COLUMNS = 60
 
 
 def init(
     folder: options.Folder,
     pool: Annotated[str, typer.Option(help="A table, a NumPy file, or a folder of files.")],
+    task: Annotated[Task, typer.Option(help="What an answer is.")] = "single-label",
     classes: Annotated[
         str | None, typer.Option(help="Separated by commas. By default, the label column's.")
     ] = None,
@@ -27,6 +31,8 @@ def init(
         Path | None,
         typer.Option(metavar="FILE", help="On each line: a class, a tab, what it means."),
     ] = None,
+    minimum: Annotated[float | None, typer.Option(help="For regression: the least answer.")] = None,
+    maximum: Annotated[float | None, typer.Option(help="And the greatest.")] = None,
     batch_size: Annotated[int, typer.Option(help="Items in each round.")] = 20,
     id_column: options.IdColumn = None,
     text_column: options.TextColumn = None,
@@ -56,6 +62,7 @@ def init(
     values |= {"batch_size": batch_size, "embedder": embedder, "strategy": strategy}
     values |= {"classes": None if classes is None else classes.split(",")}
     values |= {"classes_file": classes_file, "import_labels": import_labels}
+    values |= {"task": task, "minimum": minimum, "maximum": maximum}
     values |= {"find": find, "stop": {"max_error": max_error, "recall": recall}}
     found = creation.create(folder, pool, values)
     if as_json:
@@ -65,10 +72,8 @@ def init(
     print(
         f"Created {folder} with {found.items:,} items ({kind}) and the embedder {found.embedder}."
     )
-    print(
-        f"Classes: {listed(found.classes)}."
-        + f" Imported {found.labeled:,} labels." * import_labels
-    )
+    asked = ANSWERS[task].format(listed(found.classes))
+    print(asked + f" Imported {found.labeled:,} labels." * import_labels)
     if found.columns:
         print()
         _print_roles(found.columns)

@@ -6,7 +6,7 @@ from scipy import stats
 from prefect_active.experiments.results import Results, Run
 from prefect_active.selectors.arrays import Floats
 
-METRIC = "balanced_accuracy"
+METRICS = {"balanced_accuracy": "Balanced accuracy", "macro_f1": "Macro F1", "r2": "R²"}  # by task
 BASELINE = "uniform"
 
 
@@ -28,11 +28,12 @@ def interval(values: Floats) -> tuple[float, float]:
 
 
 class Comparison:
-    """Without a `target`, it is the balanced accuracy that the baseline reached with every seed."""
+    """Without a `target`, it is the score that the baseline reached with every seed."""
 
     def __init__(self, results: Results, target: float | None = None) -> None:
         self.results = results
-        self.curves = {name: results.curves(name, METRIC) for name in results.strategies}
+        self.metric = next(name for name in METRICS if name in results.runs[0].rounds[0].metrics)
+        self.curves = {name: results.curves(name, self.metric) for name in results.strategies}
         self.has_baseline = BASELINE in self.curves
         reference = [self.curves[BASELINE]] if self.has_baseline else self.curves.values()
         self.target = target or float(min(curves.max(axis=1).min() for curves in reference))
@@ -67,7 +68,7 @@ class Comparison:
             missed = f"missed in {np.isinf(needed).sum()} of {len(needed)}"
             row = {
                 "Strategy": strategy,
-                "Balanced accuracy": _cell(100 * curves[:, -1], ".1f"),
+                METRICS[self.metric]: _cell(100 * curves[:, -1], ".1f"),
                 "Area under curve": _cell(100 * self.areas(strategy), ".1f"),
                 f"Labels to {self.target:.1%}": _cell(needed, ".0f") or missed,
             }

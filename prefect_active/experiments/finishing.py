@@ -12,7 +12,7 @@ from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.goals.claims import Recall
 from prefect_active.learning.round import Batch, Halt, Plan, Steps, choose, decide
 from prefect_active.learning.stopping import History
-from prefect_active.models.heads.head import Head
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.selectors.arrays import Indices
 from prefect_active.selectors.request import Selection
 
@@ -25,7 +25,7 @@ class InMemory(Steps):
     ) -> None:
         self._embedding, self._how = embedding, how
         self.answers = Answers(labels, spent=len(labels))
-        self.heads: dict[Embedding, Head] = {}  # the last, as a warm start
+        self.heads: dict[Embedding, AnyHead] = {}  # the last, as a warm start
 
     def play(self, plan: Plan, oracle: Callable[[Indices], Indices]) -> Iterator[Batch | Halt]:
         """Each decision, before it is answered."""
@@ -66,15 +66,15 @@ class InMemory(Steps):
     def embed(self, labels: Labels) -> Embedding:
         return self._embedding(labels)
 
-    def train(self, embedding: Embedding, labels: Labels) -> Head:
+    def train(self, embedding: Embedding, labels: Labels) -> AnyHead:
         head = calibrated_head(embedding, self.answers, self.heads.get(embedding), **self._how)
         self.heads = {embedding: head}
         return head
 
-    def evaluate(self, embedding: Embedding, labels: Labels, head: Head) -> History:
+    def evaluate(self, embedding: Embedding, labels: Labels, head: AnyHead) -> History:
         return ()
 
     def select(
-        self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
+        self, embedding: Embedding, head: AnyHead | None, answers: Answers, plan: Plan
     ) -> Selection:
         return choose(embedding, head, answers, plan)

@@ -5,10 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from prefect_active.learning.estimates import rounded
 from prefect_active.selectors.arrays import Floats
 
+SHARES = ("accuracy", "micro_f1", "macro_f1")
 HEADLINE_METRICS = {
     "accuracy": "Test accuracy",
+    "micro_f1": "Micro F1",
+    "macro_f1": "Macro F1",
+    "rmse": "RMSE",
+    "r2": "R²",
     "cssp_error": "CSSP error",
     "nystrom_error": "Nyström error",
 }
@@ -54,6 +60,12 @@ class Results:
     def budgets(self) -> list[int]:
         return [done.labeled for done in self.runs[0].rounds]
 
+    @property
+    def headlines(self) -> dict[str, str]:
+        """The titles of the task's metrics."""
+        measured = self.runs[0].rounds[0].metrics
+        return {metric: title for metric, title in HEADLINE_METRICS.items() if metric in measured}
+
     def curves(self, strategy: str, metric: str) -> Floats:
         """(seeds, rounds)."""
         runs = [run for run in self.runs if run.strategy == strategy]
@@ -63,12 +75,17 @@ class Results:
         """A row for each strategy: the mean and standard deviation over seeds at the end."""
         rows = [{"Strategy": strategy} for strategy in self.strategies]
         for row in rows:
-            for metric, title in HEADLINE_METRICS.items():
+            for metric, title in self.headlines.items():
                 row[title] = _mean_and_spread(self.curves(row["Strategy"], metric)[:, -1], metric)
         return rows
 
 
 def _mean_and_spread(values: Floats, metric: str) -> str:
-    form = ".1%" if metric.endswith("accuracy") else ".4f"
-    spread = f" ± {values.std(ddof=1):{form}}" if len(values) > 1 else ""
-    return f"{values.mean():{form}}{spread}"
+    numbers = [values.mean(), *([values.std(ddof=1)] if len(values) > 1 else [])]
+    return " ± ".join(written(number, metric) for number in numbers)
+
+
+def written(value: float, metric: str) -> str:
+    return (
+        rounded(value, 4) if metric == "rmse" else f"{value:{'.1%' if metric in SHARES else '.4f'}}"
+    )

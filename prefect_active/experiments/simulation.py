@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, Pos
 from prefect_active.campaign.configuration import distinct, read_yaml
 from prefect_active.campaign.shared_settings import Columns, Share, SharedSettings, StrategyName
 from prefect_active.errors import InputError, unknown_name
+from prefect_active.experiments.truth import with_values
 from prefect_active.learning.round import Plan
 from prefect_active.pools import datasets, sources
 from prefect_active.pools.images import ImageFiles
@@ -50,6 +51,10 @@ class Simulation(SharedSettings):
     rounds: PositiveInt = 10
     target_accuracy: Share | None = None
 
+    def _in_use(self) -> list[str]:
+        strategies = (f"strategy {name}" for name in self.strategies)
+        return [*super()._in_use(), *strategies, *["rare_classes"] * bool(self.data.rare_classes)]
+
     def plan(self, strategy: str, seed: int, classes: list[str]) -> Plan:
         """A campaign's. With `find`, it is `auto` that looks for the class."""
         sought = self.sought(classes) if strategy == "auto" else None
@@ -69,14 +74,22 @@ DEMO["strategies"] = ["auto", "margin", "msarp", "cpqr+dpp", "cpqr", "leverage",
 def load_data(settings: Simulation) -> tuple[LabeledPool, LabeledPool]:
     """The pool and the test set, which every strategy and seed share."""
     data, rng = settings.data, np.random.default_rng(settings.data.split_seed)
-    layout = data.layout_for(settings.embedder)
+    layout = data.layout_for(settings.embedder, settings.task)
     pool, test = _read(data.source, settings.folder, layout)
     if data.test_source is not None:
         if cells := pool.pool.cells:
             layout = replace(written_down(layout, cells.roles), id_column=None, tabs=None)
-        test = _matched(_read(data.test_source, settings.folder, layout)[0], pool)
+        test = _read(data.test_source, settings.folder, layout)[0]
+        _match_items(test, pool)
     if len(pool.classes) < 2:
         raise InputError(f"{data.source} has only one class, so there is nothing to learn.")
+    if settings.task != "single-label":
+        pool = with_values(pool, settings, data.decimal, data.source)
+        if test is not None:
+            source = data.test_source or data.source
+            test = with_values(test, settings, data.decimal, source, pool.classes)
+    elif test is not None and data.test_source is not None:
+        test = _renumbered(test, pool)
     settings.sought(pool.classes)  # refuses an unknown class
     if test is None:
         test_size = data.test_size or max(1, round(TEST_SHARE * len(pool)))
@@ -98,14 +111,17 @@ def _at_most(available: int, wanted: int, key: str) -> int:
     return wanted
 
 
-def _matched(test: LabeledPool, pool: LabeledPool) -> LabeledPool:
-    """The test set with the pool's class numbers."""
+def _match_items(test: LabeledPool, pool: LabeledPool) -> None:
     shapes = [getattr(part.pool.items, "shape", (0,))[1:] for part in (test, pool)]
     have_roles = test.pool.cells and pool.pool.cells  # and those are the same
     if not have_roles and (shapes[0] != shapes[1] or test.pool.kind != pool.pool.kind):
         raise InputError("data.test_source holds another kind or size of item than data.source.")
     if isinstance(test.pool.items, ImageFiles):
         test.pool.items.levels = getattr(pool.pool.items, "levels", None)
+
+
+def _renumbered(test: LabeledPool, pool: LabeledPool) -> LabeledPool:
+    """The test set with the pool's class numbers."""
     numbers = {name: number for number, name in enumerate(pool.classes)}
     for name in test.classes:
         if name not in numbers:

@@ -19,19 +19,17 @@ from prefect_active.experiments.checkpoint import Checkpoint
 from prefect_active.experiments.comparison import Comparison
 from prefect_active.experiments.finishing import InMemory
 from prefect_active.experiments.oracle import Oracle
-from prefect_active.experiments.results import Results, Run
+from prefect_active.experiments.results import HEADLINE_METRICS, Results, Run, written
 from prefect_active.experiments.simulation import Simulation, load_data
 from prefect_active.flows import artifacts, cluster, tasks
 from prefect_active.flows.policies import STEP
 from prefect_active.learning.answers import Answers, Labels
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.round import Batch, Plan, Steps, choose, decide
-from prefect_active.learning.single_label import SingleLabel
 from prefect_active.learning.stopping import History
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.store import Store
-from prefect_active.models.heads import HEADS
-from prefect_active.models.heads.head import Head, make_estimator
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.pools.contents import contents
 from prefect_active.pools.files import cache_folder
 from prefect_active.selectors.arrays import Floats
@@ -59,7 +57,9 @@ def simulate(settings: Simulation, out: Path = Path("results")) -> Results:
         for number, (strategy, seed) in enumerate(progress.bar(plan, "Runs"), start=1):
             runs.append(futures[strategy, seed].result() if dask else simulator.run(strategy, seed))
             last = runs[-1].rounds[-1]
-            reached = f"{last.metrics['accuracy']:.1%} with {last.labeled} labels"
+            metric = next(name for name in HEADLINE_METRICS if name in last.metrics)
+            name = "" if metric == "accuracy" else f"{HEADLINE_METRICS[metric]} "
+            reached = f"{name}{written(last.metrics[metric], metric)} with {last.labeled} labels"
             progress.say(f"[{number}/{len(plan)}] {strategy}, seed {seed}: {reached}")
         return simulator.conclude(runs)
 
@@ -80,8 +80,7 @@ def _run_elsewhere(settings: Simulation, out: Path, flow_run_id: str, pair: tupl
 def check_beforehand(settings: Simulation, out: Path) -> None:
     """Find a user's mistakes without waiting for Prefect's server to start."""
     load_embedder(settings.embedder, load_data(settings)[0].pool, settings.folder)
-    if settings.head not in HEADS:
-        make_estimator(settings.head, settings.head_options)
+    settings.check_head()
     Tracker(out, settings.experiment)
 
 
@@ -93,7 +92,9 @@ class Simulator:
         self.data, self.test = tasks.load(settings)
         self.embedder = load_embedder(settings.embedder, self.data.pool, settings.folder)
         self.tracker = Tracker(out, settings.experiment)
+        self.kind = settings.kind_of(self.data.classes, settings.data.decimal)
         unlogged = {"strategies", "seeds", "folder", "version", "dask"}
+        unlogged |= {"task"} if settings.task == "single-label" else set()
         self.params: dict[str, Any] = settings.model_dump(exclude=unlogged, exclude_none=True)
         if not settings.goal(self.data.classes):
             del self.params["stop"]
@@ -141,7 +142,7 @@ class Simulator:
             progress.say(f"Labelling with {run.strategy} until the goal is proved...")
             embedding, how = partial(self.embedding, seed=run.seed), settings.how_to_train()
             oracle = Oracle(data.labels, settings.data.label_noise, run.seed)
-            campaign = InMemory(embedding, Labels(SingleLabel(data.classes)), **how)
+            campaign = InMemory(embedding, Labels(self.kind), **how)
             run.guarantee = campaign.finish(plan, oracle)
             self.checkpoint.write(run)
 
@@ -179,7 +180,7 @@ class _RunSteps(Steps):
 
     def __init__(self, shared: Simulator, run: Run) -> None:
         self.shared, self.settings, self.run = shared, shared.settings, run
-        self._heads: dict[Embedding, Head] = {}  # the last, if it can be a warm start
+        self._heads: dict[Embedding, AnyHead] = {}  # the last, if it can be a warm start
         self._selection: Selection | None = None
 
     def play(self) -> None:
@@ -188,7 +189,7 @@ class _RunSteps(Steps):
         budget = settings.rounds * settings.batch_size
         # Strategies are compared on their own rows, unless random ones are asked for.
         plan = replace(plan, label_budget=budget, goal=None, random_share=plan.random_share or 0)
-        labels = Labels(SingleLabel(data.classes))
+        labels = Labels(self.shared.kind)
         oracle = Oracle(data.labels, settings.data.label_noise, run.seed)
         if run.rounds:  # the last round may have been saved and not logged
             tasks.log(self.shared.tracker, run.run_id, quote(run.rounds))
@@ -210,13 +211,13 @@ class _RunSteps(Steps):
     def embed(self, labels: Labels) -> Embedding:
         return self.shared.embedding(labels, self.run.seed)
 
-    def train(self, embedding: Embedding, labels: Labels) -> Head:
+    def train(self, embedding: Embedding, labels: Labels) -> AnyHead:
         name, options = self.settings.head, self.settings.head_options
         head = tasks.train(embedding, labels, name, options, self._heads.get(embedding))
         self._heads = {embedding: head}
         return head
 
-    def evaluate(self, embedding: Embedding, labels: Labels, head: Head) -> History:
+    def evaluate(self, embedding: Embedding, labels: Labels, head: AnyHead) -> History:
         shared, rounds = self.shared, self.run.rounds
         if self._selection is not None:  # a resumed run has its last round's metrics
             asked, earlier = self._selection, quote(rounds)
@@ -226,6 +227,6 @@ class _RunSteps(Steps):
         return [done.metrics for done in rounds]
 
     def select(
-        self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
+        self, embedding: Embedding, head: AnyHead | None, answers: Answers, plan: Plan
     ) -> Selection:
         return _select(embedding, head, answers, plan)

@@ -21,7 +21,7 @@ from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.embedder import Embedder
 from prefect_active.models.embedders.store import Store
 from prefect_active.models.heads import DEFAULT_HEAD
-from prefect_active.models.heads.head import Head
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.pools.pool import LabeledPool, Pool
 from prefect_active.selectors.arrays import Indices
 from prefect_active.selectors.request import Selection
@@ -52,7 +52,7 @@ def select(
     embedding: Embedding,
     budget: int,
     labels: Labels,
-    head: Head | None = None,
+    head: AnyHead | None = None,
     strategy: str = "auto",
     seed: int = 0,
 ) -> Selection:
@@ -62,14 +62,20 @@ def select(
 
 @task(**RETRIED)
 def label(answer: Callable[[Indices], Any], selection: Selection, labels: Labels) -> Labels:
-    """Ask `answer` for the class numbers of the selected rows, and add them to the labels."""
-    values = np.asarray(answer(selection.indices))
-    if values.shape != selection.indices.shape or not np.isin(values, range(labels.classes)).all():
-        raise InputError(
-            f"Expected {len(selection.indices)} class numbers from 0 to {labels.classes - 1}, "
-            f"but the answer was {values!r:.200}."
-        )
-    return labels.extended(selection.indices, values.astype(np.int64))
+    """Ask `answer` for the values of the selected rows, and add them to the labels.
+
+    A value is a class's number, a row with 0 or 1 for each class, or a float, as the task has it.
+    """
+    values, count = np.asarray(answer(selection.indices)), len(selection.indices)
+    wanted, allowed = f"class numbers from 0 to {labels.classes - 1}", range(labels.classes)
+    if labels.kind.task == "multi-label":
+        wanted, allowed = f"rows with 0 or 1 for each of {labels.classes} classes", range(2)
+    is_valid = bool(np.isin(values, allowed).all())
+    if labels.kind.task == "regression":
+        wanted, is_valid = "numbers", values.dtype.kind in "iuf" and np.isfinite(values).all()
+    if values.shape != (count, *labels.values.shape[1:]) or not is_valid:
+        raise InputError(f"Expected {count} {wanted}, but the answer was {values!r:.200}.")
+    return labels.extended(selection.indices, values.astype(labels.values.dtype))
 
 
 @task(**STEP)
@@ -78,9 +84,9 @@ def train(
     labels: Labels,
     head: str = DEFAULT_HEAD,
     options: Mapping[str, Any] | None = None,
-    previous: Head | None = None,
-) -> Head:
-    """Fit the classifier. `previous`, a head of the same embedding, is the warm start."""
+    previous: AnyHead | None = None,
+) -> AnyHead:
+    """Fit the head. `previous`, a head of the same embedding, is the warm start."""
     how = {"name": head, "options": options, "previous": previous}
     return labels.kind.learn(embedding, labels.rows, labels.values, **how)
 
@@ -89,7 +95,7 @@ def train(
 def evaluate(
     embedding: Embedding,
     labels: Labels,
-    head: Head,
+    head: AnyHead,
     selection: Selection,
     test: LabeledPool | None = None,
     earlier: Sequence[Round] = (),

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from prefect_active.campaign.folder import Campaign
-from prefect_active.campaign.label_cells import single, verdicts
+from prefect_active.campaign.label_cells import as_answer, refuse_verdicts, verdicts
 from prefect_active.errors import InputError
 from prefect_active.labeling.answers import Cell, resolve
 from prefect_active.labeling.sheet_rows import shown_columns
+from prefect_active.learning.spelling import NONE, SEPARATOR
 from prefect_active.pools.layout import LABEL_NAMES
 from prefect_active.pools.readers.delimited import decode, delimited_records
 from prefect_active.pools.readers.formats import TableReader, header_with
@@ -111,10 +112,16 @@ class AnswerReader:
             [f"'{item}" for item in ids] if ids else blank if id_at is None else table.texts(id_at)
         )
         texts = joined_texts([*map(table.texts, text_at)]) if text_at else blank
-        said = self._verdicts(table) or ["accept"] * len(blank)
-        cells, refused = [], []
+        if said := self._verdicts(table):
+            refuse_verdicts(table, self._kind)
+        cells, refused, empty = [], [], []
         for row, *values, verdict in zip(
-            table.rows, ids, table.texts(label_at), texts, said, strict=True
+            table.rows,
+            ids,
+            table.texts(label_at),
+            texts,
+            said or ["accept"] * len(blank),
+            strict=True,
         ):
             item, label, text = (_unescaped(value) for value in values)
             where = f"{place}row {row}"
@@ -124,10 +131,18 @@ class AnswerReader:
                     "spreadsheet program and save it again."
                 )
             if verdict == "accept":
-                label = single(label, self._kind, f"{self.source}, {where}")
+                if label == "[]" and self._kind.task == "multi-label":
+                    label = NONE if said else label  # somebody accepted that
+                    empty += [item.removeprefix("'") or where] * (label != NONE)
+                label = as_answer(label, self._kind, f"{self.source}, {where}")
                 cells.append(Cell(where, item, label, text))
             else:
                 refused.append(item.removeprefix("'") or where)
+        if empty:
+            self.notes.append(
+                f"Left out {len(empty)} rows with an empty list, which may be unanswered: "
+                f"{listed(empty)}. For none of the classes, write {NONE}."
+            )
         if refused:
             self.notes.append(
                 f"Left out {len(refused)} rows that were not accepted: {listed(refused)}."
@@ -149,7 +164,8 @@ class AnswerReader:
                 others, tails.get(item.removeprefix("'"), []), fillvalue=""
             )
             typed = [cell for cell, tail in pairs if cell.strip() and _bare(cell) != _bare(tail)]
-            found.append(Cell(f"{place}row {number}", item, label or next(iter(typed), "")))
+            typed = typed if self._kind.task == "multi-label" else typed[:1]  # a cell for each
+            found.append(Cell(f"{place}row {number}", item, label or SEPARATOR.join(typed)))
         return found
 
 

@@ -73,6 +73,7 @@ def resolve(
 ) -> dict[str, str]:
     """The label of each item that has one. A single fault refuses them all."""
     filled, kind = [cell for cell in cells if cell.label.strip()], campaign.settings.kind
+    kind = kind.among(cell.label for cell in filled)
     ids = Ids(campaign, (cell.id for cell in cells), batch)
     answers: dict[str, str] = {}
     places: dict[str, str] = {}

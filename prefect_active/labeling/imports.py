@@ -34,11 +34,13 @@ class Imported:
 
 
 def add_labels(campaign: Campaign, labels: Mapping[Any, Any], source: str = "python") -> Imported:
-    """Record a class or "skip" for each id. An unknown id or class refuses them all."""
+    """Record an answer or "skip" for each id. An unknown id or class refuses them all.
+
+    An answer is a class, a list of classes, or a number, as the task has it.
+    """
+    cell = campaign.settings.kind.cell
     # The apostrophe marks an id as exact: no spreadsheet has touched these.
-    cells = [
-        Cell(f"id {key!r}", f"'{as_text(key)}", as_text(label)) for key, label in labels.items()
-    ]
+    cells = [Cell(f"id {key!r}", f"'{as_text(key)}", cell(label)) for key, label in labels.items()]
     answers = resolve(campaign, source, cells, (), [])
     new, corrected = sheets.record(campaign, answers, source)
     return Imported(new, corrected, len(answers) - new - corrected)
@@ -103,7 +105,12 @@ def _read(reader: AnswerReader, data: bytes) -> tuple[dict[str, str], list[str]]
     ids = image_ids(campaign, result.answers, source)
     texts = texts if campaign.ledger.pool.kind == "texts" else {}
     cells = [
-        Cell(f"the task of {item[:60]!r}", ids.get(item, item), label, texts.get(item, ""))
+        Cell(
+            f"the task of {item[:60]!r}",
+            ids.get(item, item),
+            kind.exact(label),
+            texts.get(item, ""),
+        )
         for item, label in result.answers.items()
     ]
     return resolve(campaign, source, cells, (), result.problems), result.problems
@@ -121,7 +128,7 @@ def _studio_export(
         tasks = [task for _, task in json_objects(decode(data, source), source)]
         if rules.is_full_export(tasks):
             votes, fields = (
-                rules.votes_in_tasks(tasks, id_column, source),
+                rules.votes_in_tasks(tasks, id_column, source, campaign.settings.kind),
                 (task["data"] for task in tasks),
             )
             return votes, {

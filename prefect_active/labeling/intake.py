@@ -25,6 +25,7 @@ FIGURES: tuple[str, ...] = (
     "stable_share",
 )
 FIGURES += ("estimate", "estimate_low", "estimate_high", "found")
+FIGURES += ("micro_f1", "macro_f1", "rmse", "r2", "estimate_macro_f1", "estimate_rmse")
 
 
 @dataclass(frozen=True)

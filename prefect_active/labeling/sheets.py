@@ -13,6 +13,7 @@ from prefect_active.hashing import digest
 from prefect_active.labeling.answer_tables import AnswerReader
 from prefect_active.labeling.sheet_rows import shown_columns
 from prefect_active.labeling.spreadsheets import as_id, as_text, save_rows, save_workbook
+from prefect_active.learning.spelling import SKIP
 from prefect_active.pools.files import make_folder
 from prefect_active.pools.readers.delimited import UnknownEncodingError
 from prefect_active.pools.readers.formats import read_bytes
@@ -45,11 +46,17 @@ def write_sheet(campaign: Campaign) -> Path | None:
     make_folder(path.parent)
     if not (workbook := workbook_path(campaign, number)).exists():
         with _handed_out(campaign, workbook) as draft:
-            save_workbook(draft, header, shown, campaign.settings.kind.choices)
+            save_workbook(draft, header, shown, _choices(campaign))
     with _handed_out(campaign, path) as draft:
         rows = ((as_id(item), "", *map(as_text, cells)) for item, cells in shown.items())
         save_rows(draft, [[*map(as_text, header)], *rows])
     return path
+
+
+def _choices(campaign: Campaign) -> list[str]:
+    """For Excel's list, which gives one at a time."""
+    settings = campaign.settings
+    return [*settings.classes, SKIP] if settings.task == "single-label" else []
 
 
 @contextlib.contextmanager

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from prefect_active.learning.spelling import day_and_month
+from prefect_active.learning.spelling import day_and_month, joined
 from prefect_active.pools.files import replacing
+from prefect_active.pools.readers import table
 
 WIDEST_COLUMN = 100
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r]")
@@ -31,8 +32,17 @@ def as_id(item: str) -> str:
 def protected(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
     """The header and the rows, with no cell that a spreadsheet would run."""
     yield [*map(as_text, header)]
-    for row in rows:
+    for row in flat(rows):
         yield [as_text(cell) if isinstance(cell, str) else cell for cell in row]
+
+
+def flat(rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    """With each row's label, its second cell, as a sheet writes it."""
+    for row in rows:
+        if isinstance(row[1], list):
+            yield (row[0], joined(row[1]), *row[2:])
+        else:
+            yield (row[0], table.as_text(row[1]), *row[2:]) if isinstance(row[1], float) else row
 
 
 def write_rows(file: IO[str], rows: Iterable[Sequence[Any]], ending: str = "\n") -> None:
@@ -72,7 +82,9 @@ def save_workbook(
     sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 18, 24
     sheet.title, sheet.freeze_panes = "Answers", "C2"
     listed = ",".join(choices)
-    if len(listed) < 254 and not re.search('[,"]', "".join(choices)):  # all that such a list takes
+    if 0 < len(listed) < 254 and not re.search(
+        '[,"]', "".join(choices)
+    ):  # all that such a list takes
         sheet.add_data_validation(
             DataValidation("list", f'"{listed}"', sqref=f"B2:B{len(shown) + 1}")
         )

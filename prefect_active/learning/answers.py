@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from prefect_active.learning.kind import Kind, Values
 from prefect_active.learning.proof import Proof
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.selectors.arrays import NO_ROWS, Indices
@@ -13,18 +14,20 @@ class Labels:
     """Pool rows and their values. `classes` is the kind of answer, or just a number of classes."""
 
     def __init__(
-        self, classes: int | SingleLabel, rows: Indices = NO_ROWS, values: Indices = NO_ROWS
+        self, classes: int | Kind, rows: Indices = NO_ROWS, values: Values = NO_ROWS
     ) -> None:
-        if not isinstance(classes, SingleLabel):
+        if not isinstance(classes, Kind):
             classes = SingleLabel([*map(str, range(classes))])
         self.kind = classes
-        self.classes, self.rows, self.values = len(self.kind.classes), rows, values
+        self.classes, self.rows = len(self.kind.classes), rows
+        self.values = values if len(values) else self.kind.values([])
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def extended(self, rows: Indices, values: Indices) -> "Labels":
-        return Labels(self.kind, np.append(self.rows, rows), np.append(self.values, values))
+    def extended(self, rows: Indices, values: Values) -> "Labels":
+        more = np.reshape(values, (-1, *self.values.shape[1:]))
+        return Labels(self.kind, np.append(self.rows, rows), np.concatenate([self.values, more]))
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,17 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from prefect_active.errors import InputError
+from prefect_active.learning import task_estimates
 from prefect_active.learning.answers import Answers
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.estimates import Z_95, Estimate
 from prefect_active.learning.held_out import held_out_probabilities
+from prefect_active.learning.single_label import SingleLabel
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.models.heads.calibration import Calibration, sureness
 from prefect_active.models.heads.head import Head, HeldOut
+from prefect_active.models.heads.numbers import NumberHead
+from prefect_active.models.heads.several import SeveralHead
 from prefect_active.selectors.arrays import NO_ROWS, Floats, Indices, spread_sample
 
 FEWEST_CHECKS, MOST_CHECKS = 5, 2000
@@ -32,11 +37,13 @@ UNMODELLED_ODDS, UNMODELLED_SHARE = 3.0, 0.008
 
 
 def calibrated_head(
-    embedding: Embedding, answers: Answers, previous: Head | None = None, **how: Any
-) -> Head:
+    embedding: Embedding, answers: Answers, previous: AnyHead | None = None, **how: Any
+) -> AnyHead:
     """Trained on the labels, and calibrated if there is enough to go by."""
     labels = answers.labels
     head = labels.kind.learn(embedding, labels.rows, labels.values, previous=previous, **how)
+    if not isinstance(labels.kind, SingleLabel):  # the other heads calibrate themselves
+        return head
     held_out = _held_out(embedding, head, answers, how)
     rows, largest = labels.rows[held_out.positions], held_out.largest
     is_right = held_out.guesses == labels.values[held_out.positions]
@@ -92,14 +99,20 @@ def _posterior(design: Floats, is_right: Floats) -> Calibration:
     return Calibration(point[:2], np.linalg.inv(curvature)[:2, :2], len(is_right))
 
 
-def estimate(embedding: Embedding, head: Head, answers: Answers) -> Estimate | None:
+def estimate(embedding: Embedding, head: AnyHead, answers: Answers) -> Estimate | None:
     """The mean confidence on the unlabelled items, with a 95% interval."""
     answered = np.append(answers.given.rows, answers.skipped)
     rest: Indices = np.delete(np.arange(len(embedding.pool)), answered)
-    if (curve := head.calibration) is None or not len(rest):
+    if not len(rest):
         return None
     features = embedding.features[rest[spread_sample(len(rest), MOST_SAMPLED)]]
-    largest = answers.labels.kind.raw_guess(embedding, head, features)[1]
+    if isinstance(head, NumberHead):
+        return task_estimates.of_numbers(embedding, head, answers, features)
+    if isinstance(head, SeveralHead):
+        return task_estimates.of_classes(embedding, head, answers, features)
+    if (curve := head.calibration) is None:
+        return None
+    largest = SingleLabel.raw_guess(embedding, head, features)[1]
     chances = curve(largest)
     mean, spread = chances.mean(), chances * (1 - chances)
     gradient = spread @ sureness(largest) / len(chances)

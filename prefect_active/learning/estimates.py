@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -38,8 +38,59 @@ class Estimate:
         half = z * math.sqrt(right * (count - right) / count + z * z / 4) / (count + z * z)
         return cls(right / count, max(centre - half, 0), min(centre + half, 1), count)
 
+    def metrics(self) -> dict[str, float]:
+        """By the names that they have in MLflow."""
+        values = asdict(self)
+        del values["count"]
+        return {"estimate": values.pop("accuracy")} | {
+            f"estimate_{key}": values[key] for key in values
+        }
 
-def outlook(curve: Mapping[float, float]) -> str:
+    def words(self, items: str) -> str:
+        return f"The model is right on about {self.accuracy:.0%} of {items} {self.interval()}."
+
+    def interval(self) -> str:
+        return f"(95% interval {self.low:.0%} to {self.high:.0%})"
+
+
+@dataclass(frozen=True)
+class F1Estimate(Estimate):
+    """With several classes for an item, `accuracy` and its interval are those of micro F1."""
+
+    micro_f1: float
+    macro_f1: float
+
+    def words(self, items: str) -> str:
+        micro = f"micro F1 is about {self.micro_f1:.0%} {self.interval()}"
+        return f"On {items}, {micro}, and macro F1 about {self.macro_f1:.0%}."
+
+
+@dataclass(frozen=True)
+class RmseEstimate(Estimate):
+    """For numbers, `accuracy` and its interval are those of R²."""
+
+    r2: float
+    rmse: float
+    rmse_low: float
+    rmse_high: float
+
+    def words(self, items: str) -> str:
+        rmse, low, high = (rounded(each, 3) for each in (self.rmse, self.rmse_low, self.rmse_high))
+        error = f"the RMSE is about {rmse} (95% interval {low} to {high})"
+        return f"On {items}, {error}, and R² about {self.r2:.2f}."
+
+
+def stored_estimate(**values: Any) -> Estimate:
+    kind = RmseEstimate if "rmse" in values else F1Estimate if "micro_f1" in values else Estimate
+    return kind(**values)
+
+
+def rounded(number: float, digits: int) -> str:
+    """To so many significant digits, without an exponent where people would write none."""
+    return f"{float(f'{number:.{digits}g}'):.12g}"
+
+
+def outlook(curve: Mapping[float, float], of: str = "") -> str:
     """Whether more labels still help, going by the estimate at each number of labels."""
     latest = max(curve, default=0)
     recent = {count: value for count, value in curve.items() if LOOKS_BACK * count >= latest}
@@ -47,8 +98,8 @@ def outlook(curve: Mapping[float, float]) -> str:
         return "It is too early to tell whether more labels still help."
     gain = min(np.polyfit(np.log2([*recent]), [*recent.values()], 1)[0], 1 - curve[latest])
     if gain < WORTHWHILE_GAIN:
-        return "More labels help little now: twice as many should add a point at most."
-    return f"More labels still help: twice as many may add about {100 * gain:.0f} points."
+        return f"More labels help little now: twice as many should add a point{of} at most."
+    return f"More labels still help: twice as many may add about {100 * gain:.0f} points{of}."
 
 
 def errors(embedding: "Embedding", rows: Indices, stages: Sequence[int] = ()) -> dict[str, float]:

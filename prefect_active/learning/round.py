@@ -13,7 +13,8 @@ from prefect_active.learning.goals.claims import Goal, Recall
 from prefect_active.learning.goals.judges import ByFinds, ByModel
 from prefect_active.learning.goals.pursuit import Move, Pursuit
 from prefect_active.learning.stopping import History, Rule
-from prefect_active.models.heads.head import Head
+from prefect_active.models.heads.any_head import AnyHead
+from prefect_active.models.heads.numbers import NumberHead
 from prefect_active.selectors.arrays import NO_ROWS, Indices, largest
 from prefect_active.selectors.request import Selection
 from prefect_active.selectors.selection import select
@@ -42,7 +43,7 @@ class Batch:
     selection: Selection
     audit: Indices
     embedding: Embedding
-    head: Head | None
+    head: AnyHead | None
     anchors: Indices = field(default_factory=NO_ROWS.copy)  # those of the selection that are random
     move: Move = field(default_factory=Move)
 
@@ -56,32 +57,37 @@ class Halt:
     move: Move = field(default_factory=Move)
 
 
-def choose(embedding: Embedding, head: Head | None, answers: Answers, plan: Plan) -> Selection:
+def choose(embedding: Embedding, head: AnyHead | None, answers: Answers, plan: Plan) -> Selection:
     """The next batch, or whatever is left of the pool."""
     if plan.sought is not None and finding.has_a_lead(embedding, answers.labels, plan.sought):
         return _likeliest(embedding, head, answers, plan, plan.sought)
     labels, selected = answers.labels, answers.selected
     taken = np.union1d(selected, answers.set_aside)
     left = len(embedding.pool) - len(taken)
+    count = min(plan.batch_size, left)
+    # A stream for each round, so that a round can be repeated on its own.
+    rng = np.random.default_rng([plan.seed, len(taken)])
     if plan.strategy == "auto":  # any other gives its own rows alone
+        if (rows := labels.kind.own_choice(embedding, head, answers, count, rng)) is not None:
+            return Selection(rows, plan.strategy)
         known = np.setdiff1d(labels.kind.known(embedding, labels.rows, labels.values), taken)
         selected = np.append(selected, known[: max(0, left - plan.batch_size)])
     return select(
         embedding.basis,
-        min(plan.batch_size, left),
+        count,
         strategy=plan.strategy,
         selected=selected,
         exclude=answers.set_aside,
-        # A stream for each round, so that a round can be repeated on its own.
-        seed=np.random.default_rng([plan.seed, len(taken)]),
-        **({} if head is None else labels.kind.doubt(embedding, head)),
+        seed=rng,
+        **labels.kind.doubt(embedding, head, labels, plan.strategy),
     )
 
 
 def _likeliest(
-    embedding: Embedding, head: Head | None, answers: Answers, plan: Plan, sought: int
+    embedding: Embedding, head: AnyHead | None, answers: Answers, plan: Plan, sought: int
 ) -> Selection:
     """Until the first find, half of each batch covers the pool, in case the name misleads."""
+    assert not isinstance(head, NumberHead)  # the settings refuse that
     free = answers.free(len(embedding.pool))
     scores = finding.scores(embedding, head, answers.labels, sought)[free]
     size = min(plan.batch_size, len(free))
@@ -99,12 +105,12 @@ class Steps(Protocol):
 
     def embed(self, labels: Labels) -> Embedding: ...
 
-    def train(self, embedding: Embedding, labels: Labels) -> Head: ...
+    def train(self, embedding: Embedding, labels: Labels) -> AnyHead: ...
 
-    def evaluate(self, embedding: Embedding, labels: Labels, head: Head) -> History: ...
+    def evaluate(self, embedding: Embedding, labels: Labels, head: AnyHead) -> History: ...
 
     def select(
-        self, embedding: Embedding, head: Head | None, answers: Answers, plan: Plan
+        self, embedding: Embedding, head: AnyHead | None, answers: Answers, plan: Plan
     ) -> Selection: ...
 
 
@@ -137,17 +143,23 @@ def decide(answers: Answers, plan: Plan, steps: Steps) -> Batch | Halt:
 
 
 def _pursue(
-    embedding: Embedding, head: Head | None, answers: Answers, plan: Plan, room: int
+    embedding: Embedding, head: AnyHead | None, answers: Answers, plan: Plan, room: int
 ) -> Move:
     if (goal := plan.goal) is None:
         return Move()
+    assert not isinstance(head, NumberHead)
     known = embedding, head, answers.labels
     judge = ByFinds(*known, goal) if isinstance(goal, Recall) else ByModel(*known)
     return Pursuit(goal, judge, answers, len(embedding.pool), max(room, 0), plan.seed).move()
 
 
 def _learning_batch(
-    embedding: Embedding, head: Head | None, answers: Answers, plan: Plan, steps: Steps, room: int
+    embedding: Embedding,
+    head: AnyHead | None,
+    answers: Answers,
+    plan: Plan,
+    steps: Steps,
+    room: int,
 ) -> Batch:
     free, audit = answers.free(len(embedding.pool)), NO_ROWS
     if (wanted := plan.audit_size - answers.audit_drawn) > 0:

@@ -8,18 +8,22 @@ import numpy as np
 
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.learning import class_names
+from prefect_active.learning.kind import Kind
 from prefect_active.learning.spelling import SKIP, dates_origins, day_and_month, loose
 from prefect_active.selectors.arrays import NO_ROWS, Floats, Indices
 
 if TYPE_CHECKING:  # commands that only parse answers must start quickly
+    from prefect_active.learning.answers import Labels
     from prefect_active.learning.embedding import Embedding
     from prefect_active.models.heads.head import Head
 
 LIKELY_CLASSES = 5
 
 
-class SingleLabel:
+class SingleLabel(Kind):
     """As text, an answer is a class's name or "skip". As a value, it is the class's position."""
+
+    task, headline = "single-label", "accuracy"
 
     def __init__(
         self,
@@ -33,16 +37,10 @@ class SingleLabel:
 
     @cached_property
     def _by_spelling(self) -> dict[str, str]:
-        meant = self.former | {name: name for name in self.choices}
+        meant = {**self.former} | {name: name for name in self.choices}
         return {form: name for said, name in meant.items() for form in (loose(said), said)}
 
-    @property
-    def phrases(self) -> tuple[str, ...]:
-        """Each class as a text that can be embedded."""
-        return tuple(class_names.phrase(name, self.descriptions.get(name)) for name in self.classes)
-
     def parse(self, written: str) -> str | None:
-        """The answer that a person meant, as the ledger writes it."""
         find = self._by_spelling.get
         bare = written.strip().removeprefix("'")
         return find(written) or find(loose(written)) or find(loose(bare)) or self._undated(written)
@@ -54,11 +52,8 @@ class SingleLabel:
         found = {self.former.get(name, name) for name in names if day_and_month(name) in origins}
         return found.pop() if len(found) == 1 else None
 
-    def require(self, written: str, where: str) -> str:
-        if (name := self.parse(written)) is None:
-            unknown = unknown_name("class", written.strip()[:80], self.choices)
-            raise InputError(f"{where}: {unknown}")
-        return name
+    def objection(self, written: str) -> str:
+        return str(unknown_name("class", written.strip()[:80], self.choices))
 
     def values(self, labels: Iterable[str]) -> Indices:
         numbers = {name: number for number, name in enumerate(self.classes)}
@@ -98,13 +93,11 @@ class SingleLabel:
         return class_names.stand_ins(names, embedding.features, proven=len(rows) > 0)
 
     def guess(self, embedding: "Embedding", head: "Head", features: Any) -> tuple[Indices, Floats]:
-        """Each item's likeliest value, and the confidence in it."""
         values, largest = self.raw_guess(embedding, head, features)
         return values, head.confidence(largest)
 
-    def raw_guess(
-        self, embedding: "Embedding", head: "Head", features: Any
-    ) -> tuple[Indices, Floats]:
+    @staticmethod
+    def raw_guess(embedding: "Embedding", head: "Head", features: Any) -> tuple[Indices, Floats]:
         """With the head's own probability, before it is calibrated."""
         best = embedding.predictions(head, features).scores(
             lambda block: np.column_stack([block.argmax(axis=1), block.max(axis=1)])
@@ -112,14 +105,14 @@ class SingleLabel:
         return best[:, 0].astype(np.int64), best[:, 1]
 
     def likely(self, embedding: "Embedding", head: "Head", features: Any) -> list[list[str]]:
-        """Each item's likeliest few classes, to be offered first."""
         chances = embedding.predictions(head, features)[:]
         leaders = np.argsort(-chances, axis=1, kind="stable")[:, :LIKELY_CLASSES]
         return [self.write(best[own[best] > 0]) for own, best in zip(chances, leaders, strict=True)]
 
-    def doubt(self, embedding: "Embedding", head: "Head") -> Mapping[str, Any]:
-        """What the model is unsure of, as arguments of `select`."""
-        return {"probabilities": embedding.predictions(head, embedding.features)}
+    def doubt(
+        self, embedding: "Embedding", head: "Head | None", labels: "Labels", strategy: str
+    ) -> Mapping[str, Any]:
+        return {"probabilities": embedding.predictions(head, embedding.features)} if head else {}
 
     def score(self, guesses: Indices, truth: Indices) -> dict[str, float]:
         counts, right = np.bincount(truth), guesses == truth

@@ -1,10 +1,12 @@
 """What stays of an id or a class name after a person and a spreadsheet have handled it."""
 
 import re
+from collections.abc import Iterable
 
 from prefect_active.pools.readers.table import folded
 
 SKIP = "skip"
+NONE, SEPARATOR = "none", "; "  # in an answer of several classes
 _NUMBER = re.compile(r"\+?(-?)0*(\d+)(?:[.,](\d*?)0*)?")
 _MONTHS = (
     *(
@@ -34,6 +36,15 @@ def loose(text: str) -> str:
     if number := _NUMBER.fullmatch(text):
         return number[1] + number[2] + (f".{number[3]}" if number[3] else "")
     return text
+
+
+def joined(names: Iterable[str]) -> str:
+    """Several classes as one answer, which is the same in whatever order they were given."""
+    return SEPARATOR.join(sorted(set(names))) or NONE
+
+
+def members(answer: str) -> list[str]:
+    return [] if answer in (NONE, SKIP, "") else answer.split(SEPARATOR)
 
 
 def day_and_month(text: str) -> tuple[int, int] | None:

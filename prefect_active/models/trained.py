@@ -11,19 +11,23 @@ import numpy as np
 from prefect_active.errors import InputError
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.models.embedders.embedder import Embedder
-from prefect_active.models.heads import HEADS
+from prefect_active.models.heads import HEADS, under
+from prefect_active.models.heads.any_head import AnyHead
 from prefect_active.models.heads.blend import Blend
 from prefect_active.models.heads.calibration import Calibration
 from prefect_active.models.heads.head import EstimatorHead, Head, LinearHead
 from prefect_active.models.heads.inputs import Inputs, Items, KernelMap
+from prefect_active.models.heads.numbers import NumberHead
+from prefect_active.models.heads.several import SeveralHead
 from prefect_active.models.raw_items import as_pool, as_rows
 from prefect_active.pools.files import make_folder, replacing
-from prefect_active.selectors.arrays import Floats, Indices
+from prefect_active.selectors.arrays import Floats
 from prefect_active.selectors.geometry.distances import Nystrom
 
 FORMAT_VERSION = 2
 FILE = "model.npz"
 _EMBEDDER, _BLEND, _CALIBRATION = "embedder/", "blend/", "calibration/"
+_HEAD = "head/"  # all of one for several classes, or for numbers
 
 
 @dataclass(frozen=True)
@@ -44,15 +48,29 @@ class Description:
     positional: list[str] = field(default_factory=list)  # the columns of an array without names
     decimal: str | None = None
     levels: list[float] = field(default_factory=list)  # black and white, in images of over 8 bits
+    task: str = "single-label"
+    bounds: list[float | None] = field(default_factory=lambda: [None, None])
     version: int = FORMAT_VERSION
 
 
 def save(
-    folder: Path, described: Description, embedder: Embedder, kernel_map: KernelMap, head: Head
+    folder: Path, described: Description, embedder: Embedder, kernel_map: KernelMap, head: AnyHead
 ) -> None:
     """A pretrained or user's embedder is stored by name; one that we trained, by its weights."""
-    arrays: dict[str, Any] = {"description": json.dumps(asdict(described)), "seen": head.seen}
+    arrays: dict[str, Any] = {"description": json.dumps(asdict(described))}
     arrays |= {"axes": kernel_map.axes, "centre": kernel_map.centre} | asdict(kernel_map.nystrom)
+    if isinstance(head, SeveralHead | NumberHead):
+        arrays |= {_HEAD + key: value for key, value in head.arrays().items()}
+    else:
+        arrays |= _of_one_class(head)
+    if embedder.learns_from_pool or embedder.learns_from_labels:
+        arrays |= {_EMBEDDER + key: value for key, value in embedder.state().items()}
+    with replacing(make_folder(folder) / FILE) as file:
+        _write_arrays(file, arrays)
+
+
+def _of_one_class(head: Head) -> dict[str, Any]:
+    arrays: dict[str, Any] = {"seen": head.seen}
     if isinstance(head, EstimatorHead):
         arrays |= {"features": head.features, "labels": head.labels}
     elif isinstance(head, LinearHead):
@@ -61,10 +79,7 @@ def save(
             arrays |= {_BLEND + key: value for key, value in head.blend.arrays().items()}
     if head.calibration:
         arrays |= {_CALIBRATION + key: value for key, value in vars(head.calibration).items()}
-    if embedder.learns_from_pool or embedder.learns_from_labels:
-        arrays |= {_EMBEDDER + key: value for key, value in embedder.state().items()}
-    with replacing(make_folder(folder) / FILE) as file:
-        _write_arrays(file, arrays)
+    return arrays
 
 
 def _write_arrays(file: IO[bytes], arrays: dict[str, Any]) -> None:
@@ -72,7 +87,7 @@ def _write_arrays(file: IO[bytes], arrays: dict[str, Any]) -> None:
     with zipfile.ZipFile(file, "w") as archive:
         for name, array in arrays.items():
             entry = zipfile.ZipInfo(f"{name}.npy")
-            is_tree = name.startswith(_BLEND)
+            is_tree = name.startswith((_BLEND, f"{_HEAD}forest/"))
             entry.compress_type = zipfile.ZIP_DEFLATED if is_tree else zipfile.ZIP_STORED
             with archive.open(entry, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
@@ -89,19 +104,18 @@ def _read(folder: Path) -> tuple[Description, dict[str, Any]]:
     return Description(**described), arrays
 
 
-def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
-
-
-def _head(described: Description, arrays: dict[str, Any]) -> Head:
+def _head(described: Description, arrays: dict[str, Any]) -> AnyHead:
+    if described.task != "single-label":
+        kind = NumberHead if described.task == "regression" else SeveralHead
+        return kind.from_arrays(under(_HEAD, arrays), described.head, described.head_options)
     count = len(described.classes)
     if described.head in HEADS:
-        blend = Blend.from_arrays(found) if (found := _under(_BLEND, arrays)) else None
+        blend = Blend.from_arrays(found) if (found := under(_BLEND, arrays)) else None
         head: Head = LinearHead(count, arrays["seen"], arrays["weights"], blend)
     else:
         examples = arrays["features"], arrays["labels"]
         head = EstimatorHead(count, *examples, described.head, described.head_options)
-    if found := _under(_CALIBRATION, arrays):
+    if found := under(_CALIBRATION, arrays):
         head.calibration = Calibration(found["line"], found["covariance"], int(found["checks"]))
     return head
 
@@ -115,7 +129,7 @@ def description(folder: Path) -> Description | None:
     return described if described.version == FORMAT_VERSION else None
 
 
-def saved_head(folder: Path, inputs: Inputs) -> Head | None:
+def saved_head(folder: Path, inputs: Inputs) -> AnyHead | None:
     """The saved head, if it was trained on the same inputs and so can be a warm start."""
     try:
         described, arrays = _read(folder)
@@ -138,13 +152,27 @@ class TrainedModel:
         self._embedder: Embedder | None = None
         self._head = _head(described, arrays)
 
-    def guess(self, items: Any) -> tuple[Indices, Floats]:
-        """Each item's likeliest class, and the chance that it is right."""
-        probabilities = self.probabilities(items)
-        return probabilities.argmax(axis=1), self._head.confidence(probabilities.max(axis=1))
+    def predict(self, items: Any) -> dict[str, Any]:
+        """Columns: the label, and the chance that it is right or the ends of its interval."""
+        head, classes = self._head, np.array(self.described.classes, object)
+        if isinstance(head, NumberHead):
+            found = head.intervals(self._features(items)).T
+            return dict(zip(("label", "low", "high"), found, strict=True))
+        chances = self.probabilities(items)
+        if isinstance(head, SeveralHead):
+            has, confidence = head.decide(chances)
+            return {"label": [sorted(classes[row == 1]) for row in has], "confidence": confidence}
+        confidence = head.confidence(chances.max(axis=1))
+        return {"label": classes[chances.argmax(axis=1)], "confidence": confidence}
 
     def probabilities(self, items: Any) -> Floats:
-        """(n, classes), for texts, features, or images as files, bytes, base64 or arrays."""
+        """(n, classes)."""
+        if isinstance(self._head, NumberHead):
+            raise InputError("This model predicts numbers, so it has no probabilities.")
+        return self._head.probabilities(Items(self._features(items), self._kernel_map))
+
+    def _features(self, items: Any) -> Floats:
+        """Of texts, features, or images as files, bytes, base64 or arrays."""
         described = self.described
         on_files = described.version > 1 and not described.item_shape
         pool = as_rows(items, dict(described.columns), described.positional, described.decimal)
@@ -153,7 +181,7 @@ class TrainedModel:
         if described.levels:
             pool.items.levels = tuple(described.levels)
         if self._embedder is None:
-            state = _under(_EMBEDDER, self._arrays)
+            state = under(_EMBEDDER, self._arrays)
             folder = Path(described.embedder_folder or "")
             self._embedder = load_embedder(described.embedder, pool, folder).restored(state)
             if described.version == 1:
@@ -164,4 +192,4 @@ class TrainedModel:
                 f"These items give {features.shape[1]} features, "
                 f"but the model was trained on {len(self._kernel_map.axes)}."
             )
-        return self._head.probabilities(Items(features, self._kernel_map))
+        return features

@@ -85,10 +85,12 @@ def check_items(items: NDArray[Any], source: str) -> None:
         checks.require_finite(items, source)
 
 
-def read_labeled(path: Path) -> LabeledPool:
+def read_labeled(path: Path, task: str = "single-label") -> LabeledPool:
     """The items and labels in an .npz file."""
     labels = read_array(path, LABEL_NAMES, or_only=False)
     pool = read_pool(path)
+    if task == "multi-label" and labels.ndim == 2 and np.isin(labels, (0, 1)).all():
+        labels = np.array([str(np.flatnonzero(row).tolist()) for row in labels])
     if labels.ndim == 2 and labels.shape[1] == 1:
         labels = labels[:, 0]
     if labels.shape != (len(pool),):
@@ -96,7 +98,7 @@ def read_labeled(path: Path) -> LabeledPool:
             f"{path} has {len(pool)} items, but labels of shape {labels.shape}. "
             "Give one class for each item."
         )
-    if labels.dtype.kind == "f":
+    if labels.dtype.kind == "f" and task != "regression":
         whole = np.isfinite(labels) & (labels == np.round(labels))
         if not whole.all():
             row = whole.argmin()

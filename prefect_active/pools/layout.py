@@ -23,7 +23,7 @@ class Layout:
     """Whatever is not given is worked out. No role is, once `columns` has `OTHERS`.
 
     `matrix` says when a table's numbers are taken as they are: "always" even if that leaves
-    columns of words out. `classes` help to recognise the label column.
+    columns of words out. `classes` and `task` help to recognise the label column.
     """
 
     id_column: str | None = None
@@ -40,6 +40,7 @@ class Layout:
     decimal: str | None = None
     matrix: Literal["always", "if whole"] | None = None
     classes: Sequence[str] = field(default=(), repr=False)
+    task: str = field(default="single-label", repr=False)
 
     @property
     def text_columns(self) -> list[str]:

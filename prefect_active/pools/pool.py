@@ -77,9 +77,12 @@ class Pool:
 
 
 class LabeledPool:
-    """A pool whose true labels are known, as positions in `classes`."""
+    """A pool whose true labels are known, as positions in `classes`.
 
-    def __init__(self, pool: Pool, labels: Indices, classes: list[str]) -> None:
+    For other tasks they are floats, or a row of 0 and 1 for each item.
+    """
+
+    def __init__(self, pool: Pool, labels: NDArray[Any], classes: list[str]) -> None:
         self.pool = pool
         self.labels = labels
         self.classes = classes
@@ -103,8 +106,10 @@ class LabeledPool:
         # Spread each class evenly over [0, 1]; any prefix of that order is then stratified.
         position = np.empty(len(self))
         shuffled = rng.permutation(len(self))
-        by_class = shuffled[np.argsort(self.labels[shuffled], kind="stable")]
-        sizes = np.bincount(self.labels)
+        is_one_class = self.labels.ndim == 1 and self.labels.dtype.kind != "f"
+        strata = self.labels if is_one_class else np.zeros(len(self), np.int64)
+        by_class = shuffled[np.argsort(strata[shuffled], kind="stable")]
+        sizes = np.bincount(strata)
         for members in np.split(by_class, np.cumsum(sizes)[:-1]):
             position[members] = (np.arange(len(members)) + 0.5) / max(len(members), 1)
         order = shuffled[np.argsort(position[shuffled], kind="stable")]

@@ -100,10 +100,12 @@ def read_pool(location: Path | str, layout: Layout | None = None) -> Pool:
 def read_labeled(path: Path, layout: Layout) -> LabeledPool:
     """As `read_pool`, with true labels. A file's label is its first folder."""
     if not path.is_dir() and is_array(path):
-        return arrays.read_labeled(path)
+        return arrays.read_labeled(path, layout.task)
     pool = read_pool(path, layout)
     if pool.cells is not None:
-        return LabeledPool.from_values(pool, np.array(_label_cells(pool.cells, pool.rows)))
+        return LabeledPool.from_values(
+            pool, np.array(_label_cells(pool.cells, pool.rows, layout.task))
+        )
     if pool.kind == "features" or pool.ids_are_rows:
         raise InputError(
             f"{path} holds shards. To simulate, give one table or .npz file with labels."
@@ -114,7 +116,7 @@ def read_labeled(path: Path, layout: Layout) -> LabeledPool:
     return LabeledPool.from_values(pool, np.array([item.split("/")[0] for item in pool.ids]))
 
 
-def _label_cells(cells: Cells, rows: Indices) -> list[str]:
+def _label_cells(cells: Cells, rows: Indices, task: str) -> list[str]:
     table, spellings = cells.table, dict[str, str]()
     if not (names := having(cells.roles, "label")):
         raise InputError(
@@ -122,6 +124,6 @@ def _label_cells(cells: Cells, rows: Indices) -> list[str]:
         )
     written = table.texts(table.require(names[0]))
     labels = [spellings.setdefault(folded(written[row]), written[row].strip()) for row in rows]
-    if "" in labels:
+    if "" in labels and task != "multi-label":
         raise InputError(f"{table.source}, row {table.rows[rows[labels.index('')]]} has no label.")
     return labels

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from prefect_active.experiments.results import HEADLINE_METRICS, Results
+from prefect_active.experiments.results import SHARES, Results
 from prefect_active.selectors.arrays import Floats
 
 # Okabe and Ito's palette, which stays distinct under colour blindness, and three more.
@@ -48,17 +48,19 @@ def tidy(axes: Axes, title: str, xlabel: str) -> None:
 
 def learning_curves(results: Results, title: str) -> Figure:
     """Each headline metric against the number of labels."""
-    figure = Figure(figsize=(12, 4.2), dpi=110, layout="constrained")
+    titles = results.headlines
+    figure = Figure(figsize=(4 * len(titles), 4.2), dpi=110, layout="constrained")
     styles = line_styles(results.strategies)
-    panels = figure.subplots(1, len(HEADLINE_METRICS))
-    for axes, (metric, name) in zip(panels, HEADLINE_METRICS.items(), strict=True):
+    panels = figure.subplots(1, len(titles))
+    for axes, (metric, name) in zip(panels, titles.items(), strict=True):
         for strategy, style in styles.items():
             curves = results.curves(strategy, metric)
             axes.plot(results.budgets, curves.mean(axis=0), label=strategy, **style)
             band = curves.min(axis=0), curves.max(axis=0)
             axes.fill_between(results.budgets, *band, color=style["color"], alpha=0.12, lw=0)
         tidy(axes, name, "Labels")
-    panels[0].yaxis.set_major_formatter(PercentFormatter(1))
+        if metric in SHARES:
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
     panels[0].legend(frameon=False, ncols=1 + len(styles) // 9)
     seeds = len(results.runs) // len(styles)
     figure.suptitle(plain(title) + (f": mean and range of {seeds} seeds" if seeds > 1 else ""))

@@ -12,12 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import mlflow.pyfunc
-import numpy as np
 import pandas as pd
 from mlflow.models import Model, ModelSignature
 from mlflow.models.utils import _save_example
 from mlflow.types import ColSpec, Schema
-from mlflow.types.schema import AnyType
+from mlflow.types.schema import AnyType, Array
 from PIL import Image
 
 from prefect_active.errors import InputError
@@ -31,7 +30,11 @@ ALWAYS_NEEDED = (
     *("pydantic", "pyyaml", "scikit-learn", "scipy", "tqdm"),
 )
 _EXAMPLES = {"number": 0.0, "category": "other", "boolean": "false", "text": "A text to label."}
-_OUTPUT = Schema([ColSpec("string", "label"), ColSpec("float", "confidence")])
+_OUTPUTS = {
+    "single-label": Schema([ColSpec("string", "label"), ColSpec("float", "confidence")]),
+    "multi-label": Schema([ColSpec(Array("string"), "label"), ColSpec("float", "confidence")]),
+    "regression": Schema([ColSpec("double", name) for name in ("label", "low", "high")]),
+}
 
 
 class Predictor:
@@ -41,9 +44,7 @@ class Predictor:
         self.model = trained.TrainedModel(folder)
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
-        values, confidence = self.model.guess(model_input)
-        labels = np.array(self.model.described.classes, object)[values]
-        return pd.DataFrame({"label": labels, "confidence": confidence})
+        return pd.DataFrame(self.model.predict(model_input))
 
 
 def write(scratch: Path, folder: Path, described: trained.Description, model: Model) -> Path:
@@ -110,21 +111,21 @@ def _bundle_or_require(name: str, code: Path, folder: str | None) -> set[str]:
 
 def _interface(described: trained.Description) -> tuple[ModelSignature, Any]:
     """The signature, and an input example."""
-    shape = described.item_shape
+    shape, output = described.item_shape, _OUTPUTS[described.task]
     if described.columns and not described.positional:
         # Optional, or MLflow would refuse a gap. The model itself names a missing column.
         named = Schema([ColSpec(AnyType(), name, required=False) for name, _ in described.columns])
         made_up = {name: [_EXAMPLES.get(role, "2020-01-01")] for name, role in described.columns}
-        return ModelSignature(named, _OUTPUT), pd.DataFrame(made_up)
+        return ModelSignature(named, output), pd.DataFrame(made_up)
     shape = [len(described.positional)] if described.positional else shape
     if described.kind == "texts":
-        return ModelSignature(Schema([ColSpec("string")]), _OUTPUT), ["A text to label."]
+        return ModelSignature(Schema([ColSpec("string")]), output), ["A text to label."]
     if described.kind != "images":
         # MLflow would refuse integers in a column of doubles.
         columns = Schema([ColSpec(AnyType()) for _ in range(shape[0])])
-        return ModelSignature(columns, _OUTPUT), [[0.0] * shape[0]]
+        return ModelSignature(columns, output), [[0.0] * shape[0]]
     Image.new("RGB", (32, 32), "grey").save(png := io.BytesIO(), "PNG")
-    signature = ModelSignature(Schema([ColSpec("binary")]), _OUTPUT)
+    signature = ModelSignature(Schema([ColSpec("binary")]), output)
     # No schema admits files, paths and arrays alike; this leaves the checking to the model.
     signature._is_signature_from_type_hint = True
     return signature, [base64.b64encode(png.getvalue()).decode()]

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from prefect_active.documents import HEAD, table
-from prefect_active.experiments.comparison import Comparison
+from prefect_active.experiments.comparison import METRICS, Comparison
 
 _METHOD = (
-    "Means over seeds, with 95% Student intervals. Accuracies are in per cent, on the test set. "
-    "The area under the curve is the balanced accuracy averaged over the rounds. Labels to the "
+    "Means over seeds, with 95% Student intervals. Scores are in per cent, on the test set. "
+    "The area under the curve is the score ({}) averaged over the rounds. Labels to the "
     "target are interpolated between rounds. Differences from uniform pair runs by seed; ≥ marks "
     "a lower bound, where uniform missed the target. All runs share one split, so the intervals "
     "do not cover the choice of pool or test set."
@@ -36,10 +36,10 @@ def render(comparison: Comparison, title: str, settings: Mapping[str, Any]) -> s
         f"<title>{escape(title)}</title><h1>{escape(title)}</h1>",
         f"<h2>Comparison, up to {results.budgets[-1]} labels</h2>",
         table(comparison.table()),
-        f"<p>{_METHOD}</p>",
+        f"<p>{_METHOD.format(METRICS[comparison.metric])}</p>",
         *([f"<h2>The guarantee</h2>{table(costs)}<p>{_COST}</p>"] if costs else []),
         "<h2>Learning curves</h2>",
-        _image(curves, "Accuracy and errors against the number of labels"),
+        _image(curves, "Scores and errors against the number of labels"),
         "<h2>After the last round</h2><p>Mean ± standard deviation over seeds.</p>",
         table(results.summary()),
         *(f"<h2>Picked with the first seed</h2>{_image(path, 'Picked images')}" for path in picked),

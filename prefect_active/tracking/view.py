@@ -14,7 +14,10 @@ CURVE_TAG = "curve"
 MOST_RUNS = 1000
 MOST_PARAMS_NAMED = 2
 SHOWN_RUNS = 100  # the UI loads this many at first
-SECTIONS = {"Accuracy": ("accuracy", "batch_accuracy"), "Errors": ("cssp_error", "nystrom_error")}
+SECTIONS = {
+    "Accuracy": ("accuracy", "batch_accuracy", "micro_f1", "macro_f1", "rmse", "r2"),
+    "Errors": ("cssp_error", "nystrom_error"),
+}
 # Places in the UI's palette: blue, red, green, orange, purple, black, pink, and paler ones.
 PALETTE_SIZE, COLOURS, GREY = 29, (5, 1, 7, 15, 3, 9, 24, 8, 20, 13, 28, 2, 6, 4), 12
 

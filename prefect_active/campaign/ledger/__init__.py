@@ -9,7 +9,7 @@ from prefect_active.campaign.ledger.facts import Attempt, Fact, Facts, PoolState
 from prefect_active.campaign.ledger.frozen import FrozenTable
 from prefect_active.campaign.ledger.items import ItemTable
 from prefect_active.campaign.ledger.reports import ReportTable
-from prefect_active.learning.estimates import Estimate
+from prefect_active.learning.estimates import Estimate, stored_estimate
 
 LEDGER_FILE = "ledger.sqlite"
 
@@ -26,7 +26,8 @@ class Ledger(ItemTable, AnswerTable, BatchTable, ReportTable, FrozenTable):
     evaluated_answer = Fact[int | None]("evaluated")  # the last one that the metrics know of
     watched_guesses = Fact[dict[str, str]]("watched", "{}")  # to compare the next model's with
     audit_score = Fact[tuple[int, int] | None]("audit")  # right, and answered
-    estimate = Fact[Estimate | None]("estimate", record=Estimate)  # of the latest model
+    estimate = Fact[Estimate | None]("estimate", record=stored_estimate)  # of the latest model
+    audit_estimate = Fact[Estimate | None]("audit_estimate", record=stored_estimate)  # other tasks'
     attempt = Fact[Attempt | None]("attempt", record=Attempt)
     proved = Fact[Proved | None]("proved", record=Proved)
     expected_total = Fact[int | None]("expected")  # of answers, by the time the goal is reached

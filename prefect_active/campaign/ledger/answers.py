@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from prefect_active.campaign.ledger.database import AMONG
@@ -11,6 +11,7 @@ from prefect_active.learning.spelling import SKIP
 
 WITHDRAWN = ""  # the label of an answer that takes the last one back
 GUESS_IN_SIGHT = " with guess"  # ends the source of an answer from the grid
+ON_THE_PAGE, MOVED = ("page:", "grid:"), "moved"  # sources
 
 
 class Answer(NamedTuple):
@@ -58,9 +59,17 @@ class AnswerTable(RenameTable):
         query += "AND label != '' ORDER BY number DESC LIMIT ?"
         return self._answers(self._rows(query, before, count))
 
-    def answered_as(self, labels: Collection[str]) -> list[str]:
-        """The items whose standing answer is one of these, newest first."""
-        stored = [*labels, *(old for old, new in self.renames().items() if new in labels)]
+    def standing_with_rounds(self) -> list[tuple[Answer, int | None]]:
+        """The standing answers, each with the round in which its item was issued, if any."""
+        joined = "standing JOIN answers USING (number, id, label) LEFT JOIN issued USING (id)"
+        found = self._rows(f"SELECT number, id, label, source, time, round FROM {joined}")
+        answers = self._answers([row[:-1] for row in found])
+        return [(answer, row[-1]) for answer, row in zip(answers, found, strict=True)]
+
+    def answered_as(self, fits: Callable[[str], bool]) -> list[str]:
+        """The items whose standing answer fits, newest first."""
+        today, given = self.renamer(), self._rows("SELECT DISTINCT label FROM answers")
+        stored = [label for (label,) in given if fits(today(label))]
         query = f"SELECT id FROM standing WHERE label {AMONG} ORDER BY number DESC"
         return [item for (item,) in self._rows(query, stored)]
 
@@ -107,6 +116,9 @@ class AnswerTable(RenameTable):
             if moved := forwarded and self.forwarded(answers):
                 answers = {moved.get(item, item): label for item, label in answers.items()}
             before, now = self.latest(answers), time.time()
+            if source.startswith(ON_THE_PAGE) and any(map(any, self.class_ages.values())):
+                # The same classes again are news: they deny the ones that have been added.
+                before = {item: label for item, label in before.items() if label != answers[item]}
             fresh = [pair for pair in answers.items() if before.get(pair[0], WITHDRAWN) != pair[1]]
             rows = ((item, label, source, now) for item, label in fresh)
             self._write_many("INSERT INTO answers VALUES (NULL, ?, ?, ?, ?)", rows)

@@ -9,12 +9,14 @@ from typing import Any
 
 from prefect_active.campaign.folder import Campaign
 from prefect_active.campaign.ledger import Ledger
-from prefect_active.campaign.ledger.answers import GUESS_IN_SIGHT, WITHDRAWN
+from prefect_active.campaign.ledger.answers import GUESS_IN_SIGHT, ON_THE_PAGE, WITHDRAWN
 from prefect_active.campaign.ledger.batches import Claim, Issued
 from prefect_active.campaign.status import estimates
 from prefect_active.errors import InputError, unknown_name
 from prefect_active.labeling import sheets
 from prefect_active.labeling.page.pace import HELD_ITEMS, IDLE_SECONDS, is_halted
+from prefect_active.learning.kind import Kind
+from prefect_active.learning.spelling import SKIP
 
 HOLD_SECONDS = 90
 LATER_SECONDS = 600
@@ -26,8 +28,13 @@ class RefusedAnswerError(InputError):
     """Sending this answer again would not help. After any other error the page keeps it."""
 
 
+def shown_guess(kind: Kind, label: str, confidence: float | None) -> dict[str, Any]:
+    """A number's confidence is its interval's, and would mislead beside the number alone."""
+    return {"label": label} | ({} if kind.task == "regression" else {"confidence": confidence})
+
+
 def _items(campaign: Campaign, ids: list[str]) -> list[dict[str, Any]]:
-    ledger, today = campaign.ledger, campaign.ledger.renamer()
+    ledger, today, kind = campaign.ledger, campaign.ledger.renamer(), campaign.settings.kind
     issued, notes = {each.id: each for each in ledger.issued(ids)}, ledger.notes(ids)
 
     def described(item: str) -> dict[str, Any]:
@@ -43,7 +50,7 @@ def _items(campaign: Campaign, ids: list[str]) -> list[dict[str, Any]]:
         # A guess would bias the audit, whose point is to be unbiased.
         if campaign.settings.show_guess and each.guess is not None and not each.audit:
             likely = [*map(today, json.loads(each.likely_json or "[]"))]
-            found["guess"] = {"label": each.guess, "confidence": each.confidence, "likely": likely}
+            found["guess"] = shown_guess(kind, each.guess, each.confidence) | {"likely": likely}
         return found | {"text": each.shown, "fields": each.fields, "round": each.round}
 
     return [*map(described, ids)]
@@ -119,20 +126,27 @@ def answer_in_grid(
 
 def _record(campaign: Campaign, labels: Mapping[str, str], receipt: str, source: str) -> bool:
     ledger, kind = campaign.ledger, campaign.settings.kind
-    labels = {item: kind.former.get(label, label) for item, label in labels.items()}
-    for label in set(labels.values()) - {*kind.choices, WITHDRAWN}:
-        raise RefusedAnswerError(str(unknown_name("class", label, kind.classes)))
+    labels = {item: label and _understood(kind, label) for item, label in labels.items()}
     _require_items(ledger, set(labels))
     if ledger.last_said("page", [receipt]):
         return False
     withdrawn = {item for item, label in labels.items() if label == WITHDRAWN}
     withdrawn -= {each.id for each in ledger.issued(withdrawn)}
     sources = {each.id: each.source for each in ledger.history(withdrawn)}
-    if not all(source.startswith(("page:", "grid:")) for source in sources.values()):
+    if not all(source.startswith(ON_THE_PAGE) for source in sources.values()):
         raise RefusedAnswerError("An imported answer can be corrected, but not taken back.")
     ledger.changes("page", {receipt: source})
     sheets.record(campaign, labels, source)
     return True
+
+
+def _understood(kind: Kind, label: str) -> str:
+    """The page sends a class just as it was given it, so no other spelling is accepted."""
+    if kind.task == "single-label" and label not in (*kind.classes, *kind.former, SKIP):
+        raise RefusedAnswerError(str(unknown_name("class", label, kind.classes)))
+    if (answer := kind.parse(kind.exact(label))) is None:
+        raise RefusedAnswerError(kind.objection(kind.exact(label)))
+    return answer
 
 
 def _require_items(ledger: Ledger, ids: set[str]) -> None:
@@ -165,13 +179,15 @@ def history(campaign: Campaign, before: int | None) -> list[dict[str, Any]]:
 def overview(campaign: Campaign) -> dict[str, Any]:
     """The status, and the learning curve: from the audit if there is one."""
     models, settings = campaign.ledger.model_metrics(), campaign.settings
-    audited = {
-        metrics["labeled"]: metrics["accuracy"] for metrics in models if "accuracy" in metrics
-    }
+    headline, now = settings.kind.headline, campaign.status()
+    audited = {each["labeled"]: each[headline] for each in models if headline in each}
     estimated = estimates(campaign.ledger)
     curve = audited or {labeled: each["estimate"] for labeled, each in estimated.items()}
     band = [(at, each["estimate_low"], each["estimate_high"]) for at, each in estimated.items()]
-    return asdict(campaign.status()) | {
+    return asdict(now) | {
+        "task": settings.task,
+        "bounds": [settings.minimum, settings.maximum],
+        "quality": now.estimate and now.estimate.words("the unlabelled items"),
         "name": campaign.folder.name,
         "kind": campaign.ledger.pool.kind,
         "choices": settings.classes,

@@ -13,9 +13,12 @@ import numpy as np
 
 from prefect_active.campaign import searches
 from prefect_active.campaign.folder import Campaign, opened
+from prefect_active.campaign.ledger.answers import WITHDRAWN
 from prefect_active.campaign.review import suspect_answers
 from prefect_active.campaign.warm import Warm
-from prefect_active.errors import InputError
+from prefect_active.errors import InputError, unknown_name
+from prefect_active.labeling.page.actions import shown_guess
+from prefect_active.learning.kind import Kind
 from prefect_active.learning.spelling import SKIP
 from prefect_active.pools.pool import Pool
 from prefect_active.selectors.arrays import Indices
@@ -105,9 +108,7 @@ class Browser:
             raise InputError("There is no model yet. Answer a few items first.")
         if (model := self._warm.model_for(kind.classes)) is None:
             raise _NotYetError("Training the model…")
-        rows = searches.predicted_as(
-            model.embedding, model.head, kind, kind.require(name, "The grid")
-        )
+        rows = searches.predicted_as(model.embedding, model.head, kind, _class(kind, name))
         return _List(
             model.embedding.pool, _one_by_one(rows), True, self._among(model.embedding.pool)
         )
@@ -163,9 +164,12 @@ class Browser:
             return {}
         values, confidence = kind.guess(embedding, model.head, embedding.features[rows])
         guesses = zip(
-            embedding.pool.ids_at(rows), kind.write(values), confidence.tolist(), strict=True
+            embedding.pool.ids_at(rows),
+            kind.write_guesses(values),
+            confidence.tolist(),
+            strict=True,
         )
-        return {item: {"label": label, "confidence": sure} for item, label, sure in guesses}
+        return {item: shown_guess(kind, label, sure) for item, label, sure in guesses}
 
 
 def _listed_ids(campaign: Campaign, by: str, query: str) -> list[str]:
@@ -176,8 +180,17 @@ def _listed_ids(campaign: Campaign, by: str, query: str) -> list[str]:
         return list(ledger.notes())
     kind = campaign.settings.kind
     if by == "skip":
-        return ledger.answered_as([SKIP])
-    return ledger.answered_as([kind.require(query, "The grid")] if query else kind.classes)
+        return ledger.answered_as(lambda label: label == SKIP)
+    if not query:
+        return ledger.answered_as(lambda label: label not in (SKIP, WITHDRAWN))
+    name = kind.require(query, "The grid")
+    return ledger.answered_as(lambda label: label == name or name in kind.members(label))
+
+
+def _class(kind: Kind, written: str) -> str:
+    if (name := kind.require(written, "The grid")) not in kind.classes:
+        raise unknown_name("class", name, kind.classes)
+    return name
 
 
 def _rows_of(campaign: Campaign, pool: Pool, ids: list[str]) -> Indices:

@@ -10,7 +10,7 @@ from prefect_active.labeling.spreadsheets import protected, save_rows
 
 
 def write_labels(campaign: Campaign, path: Path) -> None:
-    table: tuple[list[str], exports.Rows] = ["id", "label"], campaign.labels().items()
+    table = exports.label_table(campaign)
     save_rows(
         path,
         protected(*(exports.with_notes(campaign, *table) if campaign.ledger.notes() else table)),
@@ -25,4 +25,4 @@ def write_predictions(current: WarmRound, path: Path) -> None:
             )
         )
     found = predictions.label_pool(current.campaign, current)
-    save_rows(path, protected(predictions.HEADER, found.rows()))
+    save_rows(path, protected(found.header, found.rows()))

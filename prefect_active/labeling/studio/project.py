@@ -1,6 +1,5 @@
 """Finding, creating and setting up the Label Studio project that belongs to a campaign."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
@@ -8,6 +7,7 @@ from xml.etree import ElementTree
 from prefect_active.campaign.folder import Campaign
 from prefect_active.errors import InputError
 from prefect_active.labeling.studio.client import Client, NotFoundError
+from prefect_active.labeling.studio.controls import add_control, choices, fits
 
 MODEL_VERSION = "prefect-active"
 MARK = "prefect-active campaign "
@@ -90,20 +90,7 @@ class Project:
         view, field = ElementTree.Element("View"), data_field(self.campaign)
         shape = {"maxWidth": "480px", "width": "100%", "zoom": "true"} if field == "image" else {}
         ElementTree.SubElement(view, field.title(), shape, name="item", value=f"${field}")
-        classes = self.campaign.settings.classes
-        if len(classes) > 12:
-            ElementTree.SubElement(view, "Filter", name="filter", toName="label", minlength="1")
-        single = {"choice": "single", "showInline": "true"}
-        choices = ElementTree.SubElement(view, "Choices", single, name="label", toName="item")
-        for name in classes:
-            if re.search(r"\$\w", name):
-                raise InputError(
-                    f"Label Studio would read the $ in the class {name!r} as a variable."
-                )
-            ElementTree.SubElement(choices, "Choice", value=name)
-        # Label Studio refuses a set-up that lacks a choice which some annotation has.
-        for name in self.campaign.settings.kind.former.keys() & set(used):
-            ElementTree.SubElement(choices, "Choice", value=name, style="display: none")
+        add_control(view, self.campaign.settings, used)
         config, shows = ElementTree.tostring(view, "unicode"), self.campaign.settings.show_guess
         return {"label_config": config, "show_collab_predictions": shows}
 
@@ -116,18 +103,9 @@ class Project:
         if not is_marked:
             changes["description"] = f"{description}\n{self._mark}{KEEPS_SETUP * is_users}".strip()
         control = config.get("label", {})
-        kind, offered = self.campaign.settings.kind, control.get("labels", [])
-        if is_users:  # a former name there still gives the right answers
-            self.lacking = set(kind.classes) - set(offered)
-            has_classes = set(kind.classes) <= {kind.former.get(name, name) for name in offered}
-        else:
-            shown = {
-                name
-                for name in offered
-                if "style" not in control.get("labels_attrs", {}).get(name, {})
-            }
-            has_classes = set(kind.classes) <= shown and not shown & kind.former.keys()
-        if not has_classes or control.get("to_name") != ["item"]:
+        settings, offered = self.campaign.settings, control.get("labels", [])
+        self.lacking = {*choices(settings)} - {*offered} if is_users else set()
+        if not fits(project, settings, is_users=is_users) or control.get("to_name") != ["item"]:
             if is_users:
                 raise InputError(
                     f"Label Studio's project {project['id']} needs this labelling set-up, or none: "

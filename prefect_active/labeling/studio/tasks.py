@@ -15,6 +15,7 @@ from prefect_active.labeling.studio import rules
 from prefect_active.labeling.studio.client import Client, NotFoundError, with_retries
 from prefect_active.labeling.studio.project import MODEL_VERSION, Project, data_field
 from prefect_active.labeling.studio.rules import ID_FIELD
+from prefect_active.learning.spelling import NONE
 from prefect_active.pools.readers.table import as_text
 
 IMAGE_SIDES = (1024, 768, 512)
@@ -32,7 +33,7 @@ class Studio:
     def __init__(self, campaign: Campaign, client: Client, project: int | None) -> None:
         self.campaign, self.ledger, self.client = campaign, campaign.ledger, client
         self._project = Project(campaign, client, project)
-        self._field = data_field(campaign)
+        self._field, self._kind = data_field(campaign), campaign.settings.kind
 
     @property
     def _place(self) -> str:
@@ -46,7 +47,7 @@ class Studio:
         for task in with_retries(self._read_tasks).values():
             if task["item"] is not None:  # others' tasks have no id of ours
                 votes[task["item"]] += task["votes"]
-        result = rules.tally(votes, self.campaign.settings.kind)
+        result = rules.tally(votes, self._kind)
         for item in list(result.answers):
             if not self.ledger.items([item]):
                 result.problems.append(f"{item} is not an item of this campaign.")
@@ -95,7 +96,7 @@ class Studio:
             # The task's own list of annotations would leave out the skips.
             task = {} if is_untouched else self.client.request("GET", path, omit="data")
             found = [] if is_untouched else task["annotations"]
-            known = known | {"stamp": stamp, "votes": rules.votes_in_annotations(found)}
+            known = known | {"stamp": stamp, "votes": rules.votes_in_annotations(found, self._kind)}
         return known | {"created": entry["created_at"], "guessed": entry["total_predictions"] > 0}
 
     def _send_missing(self) -> None:
@@ -127,9 +128,14 @@ class Studio:
         shown = self._image(item.id) if self._field == "image" else item.shown
         task = {"data": {self._field: shown, ID_FIELD: item.id, "round": item.round}}
         # A guess would bias the audit.
-        if item.guess is None or item.audit or item.guess in self._project.lacking:
+        if item.guess is None or item.audit:
             return task
-        choice = {"type": "choices", "value": {"choices": [item.guess]}}
+        names = self._kind.members(item.guess)
+        if self._project.lacking & {*(names or [NONE])}:
+            return task
+        choice: dict[str, Any] = {"type": "choices", "value": {"choices": names or [NONE]}}
+        if self._kind.task == "regression":
+            choice = {"type": "number", "value": {"number": float(item.guess)}}
         result = [{"from_name": "label", "to_name": "item"} | choice]
         guess = {"model_version": MODEL_VERSION, "score": item.confidence, "result": result}
         return task | {"predictions": [guess]}

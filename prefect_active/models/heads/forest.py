@@ -26,14 +26,19 @@ class Forest:
     vote_shares: Floats
 
     @classmethod
-    def of(cls, trees: list[Any]) -> "Forest":
+    def of(cls, trees: list[Any], *, of_numbers: bool = False) -> "Forest":
+        """A leaf of numbers votes with their mean and their mean square."""
         roots = np.cumsum([0, *(tree.node_count for tree in trees)])
         children, votes = [], []
         for root, tree in zip(roots, trees, strict=False):
             is_leaf, own = tree.children_left[:, None] < 0, np.arange(tree.node_count)[:, None]
             both = np.column_stack([tree.children_left, tree.children_right])
             children.append(root + np.where(is_leaf, own, both))
-            shares = tree.value[:, 0] / tree.value[:, 0].sum(axis=1, keepdims=True)
+            value = tree.value[:, 0]
+            if of_numbers:
+                shares = np.column_stack([value, value**2 + tree.impurity[:, None]])
+            else:
+                shares = value / value.sum(axis=1, keepdims=True)
             votes.append(sparse.csr_array((shares * is_leaf).astype(np.float32)))
         feature = np.concatenate([tree.feature for tree in trees]).clip(0)
         threshold, voted = np.concatenate([tree.threshold for tree in trees]), sparse.vstack(votes)

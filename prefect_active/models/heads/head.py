@@ -96,7 +96,7 @@ class EstimatorHead(Head):
 
 
 def make_estimator(name: str, options: Mapping[str, Any]) -> Any:
-    """A fresh classifier from module:name, which names a class, a function or an instance."""
+    """A fresh estimator from module:name, which names a class, a function or an instance."""
     from sklearn.base import clone
 
     try:

@@ -18,6 +18,7 @@ _SPELLINGS = {
     ".": re.compile(r"[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d*)?)([eE][+-]?\d+)?"),
     ",": re.compile(r"[+-]?(\d+,?\d*|,\d+|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)([eE][+-]?\d+)?"),
 }
+_PLAIN = {".": str.maketrans("", "", ","), ",": str.maketrans(",", ".", ".")}
 _WITH_UNIT = re.compile(
     r"([+-]?)([$€£¥₹])?([+-]?[\d.,\s]*\d)\s*([$€£¥₹%]|(?<=\s)[°µA-Za-z][A-Za-z/²³]{0,4})?"
 )
@@ -28,6 +29,16 @@ GAPS |= {"#n/a", "#value!", "#div/0!", "#nv", "\\n"}
 def looks_numeric(cell: str) -> bool:
     tidy = cell.translate(_TIDY)
     return any(spelling.fullmatch(tidy) for spelling in _SPELLINGS.values())
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The number in a cell, under each decimal mark that makes it one."""
+    # A space groups thousands, but "3 4" is two numbers.
+    if re.search(r"\d\s+(?!\d{3}(?!\d))\d|[.,]\s+\d", cell):
+        return {}
+    tidy = cell.strip().translate(_TIDY)
+    marks = (mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(tidy))
+    return {mark: float(tidy.translate(_PLAIN[mark])) for mark in marks}
 
 
 def is_gap(cell: str) -> bool:
@@ -57,7 +68,7 @@ def parse_numbers(
     if mark == "," or any("," in n or n.count(".") > 1 for b in bare.values() for n in b.values()):
         bare = {at: bare.get(at) or _bare(cells) for at, (_, cells) in enumerate(columns)}
         mark = _decimal_mark(columns, bare, rows, source, decimal)
-    plain = str.maketrans({",": ".", ".": None} if mark == "," else {",": None})
+    plain = _PLAIN[mark]
     for at, numbers in bare.items():
         values = {cell: float(number.translate(plain)) for cell, number in numbers.items()}
         parsed[at] = np.array([values.get(cell, np.nan) for cell in columns[at][1]])

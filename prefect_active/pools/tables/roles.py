@@ -16,6 +16,7 @@ from prefect_active.pools.layout import (
     having,
 )
 from prefect_active.pools.readers.dates import order_of
+from prefect_active.pools.readers.numbers import is_gap, looks_numeric
 from prefect_active.pools.readers.table import Table, folded, listed
 from prefect_active.pools.tables.column import Column
 from prefect_active.pools.tables.plain import plain_roles
@@ -121,8 +122,14 @@ class _Guess:
         if having(self.roles, "label"):
             return
         classes = set(map(folded, self.layout.classes))
-        for column in self._called(LABEL_NAMES):
+        task = self.layout.task
+        for column in self._called(("labels",) * (task == "multi-label") + LABEL_NAMES):
             values = set(map(folded, column.sample))
+            if task == "regression" and not all(
+                is_gap(cell) or looks_numeric(cell) for cell in values
+            ):
+                continue
+            values |= {part.strip() for cell in values for part in cell.split(";")}
             # Many tables have a category of their own, which is not the one to be labelled.
             if folded(column.name) != "category" or not (classes and values) or classes & values:
                 self.roles[column.name] = "label"

@@ -3,6 +3,7 @@
 import { byId, counted, percent } from "./dom.js";
 
 const MOST_DOTS = 25;
+const MEASURES = { "single-label": "Accuracy", "multi-label": "Micro F1", regression: "R²" };
 
 function shape(tag, attributes, text = "") {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -15,7 +16,7 @@ function shape(tag, attributes, text = "") {
 function plot(id, { curve, band = [], top, written, unit, note }) {
   const [last] = curve.at(-1) ?? [0];
   const x = (count) => 40 + (230 * count) / (last || 1);
-  const y = (value) => 100 - (92 * value) / top;
+  const y = (value) => 100 - (92 * Math.max(value, 0)) / top; // R² can be negative
   const parts = [0, top / 2, top].flatMap((value) => [
     shape("line", { x1: 40, x2: 276, y1: y(value), y2: y(value) }),
     shape("text", { x: 34, y: y(value) + 4, "text-anchor": "end" }, written(value)),
@@ -30,12 +31,12 @@ function plot(id, { curve, band = [], top, written, unit, note }) {
   byId(id).setAttribute("aria-label", note);
 }
 
-export function showCurve({ curve, band, audited, estimate, outlook, find }) {
+export function showCurve({ curve, band, audited, quality, outlook, find, task }) {
   const sentences = [
-    estimate && `The model is right on about ${percent(estimate.accuracy)} of the unlabelled items`,
-    estimate && `(95% interval ${percent(estimate.low)} to ${percent(estimate.high)}). ${outlook}`,
-    audited && `The curve is that of the audit set: ${percent(curve.at(-1)[1])} right.`,
+    quality && `${quality} ${outlook}`,
+    audited && `The curve is that of the audit set: ${percent(curve.at(-1)[1])}${task === "single-label" ? " right" : ""}.`,
   ];
+  byId("curve-title").textContent = `${MEASURES[task]} on the rest`;
   const note = sentences.filter(Boolean).join(" ") || "Appears once there are enough answers to check the model against.";
   plot("curve", { curve, band, top: 1, written: percent, unit: "label", note });
   byId("curve-note").textContent = note;

@@ -5,6 +5,7 @@ import { byId, className, counted, fieldList, make, percent, whenSeen } from "./
 import { thumbnail } from "./examples.js";
 
 const TAKES_A_CLASS = ["predicted", "answer"];
+const ASKS = { "single-label": "choose their class", "multi-label": "tick all their classes", regression: "type their number" };
 const PROMPTS = { words: "Words, or nothing for all items", phrase: "Describe what you look for", like: "An item's id" };
 
 export class Grid {
@@ -26,9 +27,12 @@ export class Grid {
     this.tiles.onscroll = () => this.fill();
   }
 
-  setClasses({ choices, kind }) {
-    Object.assign(this, { names: choices, hasImages: kind === "images" });
-    byId("by").querySelector("[value=phrase]").hidden = byId("by").querySelector("[value=phrase]").disabled = kind !== "texts";
+  setClasses({ choices, kind, task }) {
+    Object.assign(this, { names: choices, hasImages: kind === "images", task });
+    const option = (value) => byId("by").querySelector(`[value=${value}]`);
+    option("phrase").hidden = option("phrase").disabled = kind !== "texts";
+    option("predicted").hidden = option("predicted").disabled = task === "regression";
+    if (task === "regression" && option("answer").text !== "Answered") option("answer").text = "Answered";
     this.tiles.classList.toggle("pictures", this.hasImages);
   }
 
@@ -36,9 +40,9 @@ export class Grid {
     return this.items[this.at];
   }
 
-  // With Enter, the selected items get the class that they were predicted as.
+  // With Enter, the selected items get the class that they were predicted as. One of several would deny the others.
   get suggested() {
-    return this.list?.by === "predicted" ? this.list.query : undefined;
+    return this.list?.by === "predicted" && this.task === "single-label" ? this.list.query : undefined;
   }
 
   async show() {
@@ -48,7 +52,7 @@ export class Grid {
     const options = this.names.map((name) => make("option", { value: name }, name));
     which.replaceChildren(...(by === "answer" ? [make("option", { value: "" }, "any class")] : []), ...options);
     if (this.names.includes(chosen)) which.value = chosen;
-    which.hidden = !TAKES_A_CLASS.includes(by);
+    which.hidden = !TAKES_A_CLASS.includes(by) || !this.names.length;
     byId("keep").hidden = by !== "review";
     byId("query").hidden = !PROMPTS[by];
     byId("query").placeholder = PROMPTS[by] ?? "";
@@ -125,7 +129,7 @@ export class Grid {
     const found = this.items.length ? counted(this.items.length, "item") + (cursor === null ? "." : " so far.") : "";
     const nothing = cursor === null ? "No item fits." : "Looking…";
     byId("found").textContent = `${found} ${remark || (found ? "" : nothing)}`;
-    byId("selected").textContent = this.selected.size ? `${this.selected.size} selected` : "Select items, then choose their class.";
+    byId("selected").textContent = this.selected.size ? `${this.selected.size} selected` : `Select items, then ${ASKS[this.task]}.`;
     byId("all").disabled = byId("alike").disabled = !this.items.length;
     this.changed();
   }

@@ -7,12 +7,15 @@ import { openClasses, openDownloads, openGuidelines, openNote } from "./dialogs.
 import { byId, percent } from "./dom.js";
 import { Grid } from "./grid.js";
 import { isVisible, prefetch, showItem } from "./item.js";
+import { NumberBox } from "./number.js";
 import { showCounts, showHistory, showPause } from "./panels.js";
 import { Session } from "./session.js";
+import { SeveralChoices } from "./several.js";
 
 const REACTION = 700; // milliseconds in which a key was still meant for the item before
 const session = new Session(draw, drawPanels);
-const choices = new Choices(give, addAndGive);
+const ANSWERING = { "single-label": Choices, "multi-label": SeveralChoices, regression: NumberBox };
+let choices = null; // made once the task is known
 const grid = new Grid(draw, () => session.settled());
 const undoable = []; // a function for each step
 let correcting = null; // {item, label}: a past answer on screen instead
@@ -70,7 +73,7 @@ async function addAndGive(name) {
   const meant = inGrid || current();
   try {
     await session.changeClass({ action: "add", name });
-    if (meant === (inGrid || current())) give(name);
+    if (meant === (inGrid || current())) choices.choose(name);
   } catch (error) {
     session.notice = explained(error);
     draw();
@@ -116,7 +119,7 @@ function correct(item, label) {
 
 function toggleGrid() {
   inGrid = !inGrid;
-  if (inGrid && !grid.list && !session.overview.labeled) byId("by").value = "words";
+  if (inGrid && !grid.list && (!session.overview.labeled || session.overview.task === "regression")) byId("by").value = "words";
   draw();
   if (inGrid) byId("by").focus();
   if (inGrid) grid.show().then(() => document.activeElement === byId("by") && grid.moveTo(0));
@@ -160,10 +163,13 @@ function draw() {
   if (!overview || !session.batch) return;
   const item = inGrid ? null : current();
   const hasImages = overview.kind === "images";
+  choices ??= new ANSWERING[overview.task](give, addAndGive);
   choices.setClasses(overview);
   grid.setClasses(overview);
   const shown = { work: item || inGrid, single: item, grid: inGrid, skip: item || inGrid, "write-note": item || inGrid };
   Object.assign(shown, { "add-class": (item || inGrid) && !choices.many, later: item && !correcting, cancel: item && correcting });
+  Object.assign(shown, { none: shown.work && overview.task === "multi-label", save: shown.work && overview.task !== "single-label" });
+  shown["open-classes"] = overview.task !== "regression";
   for (const [id, isShown] of Object.entries({ ...shown, pause: !shown.work, tools: true })) byId(id).hidden = !isShown;
   document.body.classList.toggle("browsing", inGrid);
   byId("open-grid").ariaPressed = String(inGrid);
@@ -171,7 +177,7 @@ function draw() {
   for (const key of document.querySelectorAll("[data-keys]")) key.textContent = key.dataset.keys.split("|")[+choices.many];
   showItem(item, hasImages);
   if (hasImages) prefetch(session.queue);
-  const guess = item?.guess && `Model's guess: ${item.guess.label} (${percent(item.guess.confidence)})`;
+  const guess = item?.guess && `Model's guess: ${item.guess.label}${"confidence" in item.guess ? ` (${percent(item.guess.confidence)})` : ""}`;
   byId("hint").textContent = correcting ? `Answered: ${correcting.label}` : (guess ?? "");
   byId("item-note").textContent = item?.note ?? "";
   offer(item);
@@ -198,6 +204,8 @@ function drawPanels() {
 const BUTTONS = {
   undo,
   skip: () => give("skip"),
+  none: () => give("none"),
+  save: () => choices.submit(),
   later: putOff,
   keep: () => giveSelected(),
   cancel: () => correct(null),
@@ -210,7 +218,7 @@ const BUTTONS = {
   "open-classes": () => openClasses(session.overview, (change) => session.changeClass(change).finally(() => inGrid && grid.show())),
   "open-downloads": () => openDownloads(session.overview, () => session.settled()),
 };
-const SHORTCUTS = { s: "skip", l: "later", n: "write-note", g: "open-grid", c: "open-classes", a: "all", m: "alike", k: "keep" };
+const SHORTCUTS = { s: "skip", l: "later", n: "write-note", g: "open-grid", c: "open-classes", a: "all", m: "alike", k: "keep", x: "none" };
 const SIGNS = { "?": "open-help", "+": "add-class" };
 
 // The button that a key stands for. Where letters are typed, shortcuts take Alt.
@@ -226,7 +234,7 @@ function buttonFor(event, isTyping) {
 }
 
 document.addEventListener("keydown", (event) => {
-  if (event.isComposing || !session.overview || document.querySelector("dialog[open]")) return;
+  if (event.isComposing || !choices || document.querySelector("dialog[open]")) return;
   const isTyping = !byId("work").hidden && choices.typing;
   const button = byId(buttonFor(event, isTyping));
   const isPlain = !(event.ctrlKey || event.metaKey || event.altKey || event.target.matches("#browse *"));
