@@ -85,7 +85,7 @@ def label_pool(campaign: Campaign, current: CampaignRound | None = None) -> Pred
         return Predicted(pool.ids, numbers.tolist(), sure, given, None, skipped, low=low, high=high)
     values, confidence = kind.guess(embedding, head, embedding.features)
     values[people.rows], confidence[people.rows], completed = people.values, 1, NO_ROWS
-    if isinstance(head, SeveralHead):
+    if isinstance(head, SeveralHead) and UNKNOWN in people.values:
         completed = np.flatnonzero((values == UNKNOWN).any(axis=1))
         chances = embedding.predictions(head, embedding.features[completed])[:]
         values[completed], confidence[completed] = head.complete(values[completed], chances)

@@ -133,10 +133,13 @@ class Regression(Kind):
         answers: "Answers",
         count: int,
         rng: np.random.Generator,
-    ) -> Indices:
+    ) -> Indices | None:
         from prefect_active.learning.variance import most_telling
+        from prefect_active.models.heads.process import MOST_WEIGHED
         from prefect_active.models.heads.regressors import Regressors
 
+        if embedding.features.shape[1] > MOST_WEIGHED:  # among embeddings, coverage does better
+            return None
         model = head.model if head and isinstance(head.model, Regressors) else None
         free = answers.free(len(embedding.pool))
         return most_telling(embedding.features, model, answers.selected, free, count, rng)

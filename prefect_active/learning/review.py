@@ -18,6 +18,7 @@ from prefect_active.models.heads.numbers import NumberHead
 from prefect_active.selectors.arrays import Floats, Indices, squared_norms
 
 STIFFNESS = 1.0  # the linear model's penalty, on features of mean squared length 1
+USUAL_CHANCE = 0.3  # of a class that an item has, until its answers say otherwise
 
 
 class Suspects(NamedTuple):
@@ -50,10 +51,12 @@ def _of_numbers(head: Any, values: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _of_classes(head: Any, values: Indices) -> tuple[Indices, Floats, Floats]:
     """The support is that of the class which the answer most likely has wrong."""
-    chances = head.checks.chances
+    chances, has = head.checks.chances, values == 1
     # A head that never saw a class says nothing about its only answer.
-    is_judged = (values != UNKNOWN) & ~((values == 1) & (np.sum(values == 1, axis=0) == 1))
-    support = np.where(is_judged, np.where(values == 1, chances, 1 - chances), 1)
+    is_judged = (values != UNKNOWN) & ~(has & (has.sum(axis=0) == 1))
+    # A rare class gets low chances even where it is right, so they count against its usual one.
+    usual = (np.sum(chances * has, axis=0) + USUAL_CHANCE) / (has.sum(axis=0) + 1)
+    support = np.where(is_judged, np.where(has, chances / usual, 1 - chances), 1).clip(max=1)
     suggestions = np.where(is_judged, head.decide(chances)[0], values)
     return suggestions, support.min(axis=1), support.min(axis=1)
 

@@ -185,6 +185,6 @@ def _random_share(answers: Answers, plan: Plan) -> float:
         return plan.random_share
     count = len(answers.labels)
     # The first labels must meet every class, which random items are bad at.
-    if plan.strategy != "auto" or plan.sought is not None or count < answers.labels.classes:
+    if plan.strategy != "auto" or plan.sought is not None or count < (answers.labels.classes or 1):
         return 0
     return max(MOST_RANDOM * min(RANDOM_FADES_FROM / count, 1), LEAST_RANDOM)

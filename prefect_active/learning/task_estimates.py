@@ -18,7 +18,7 @@ FEWEST_CHECKS, RESAMPLES = 9, 200
 CHOSEN_WEIGHT = 0.3  # of an item that a strategy chose, against a random one
 # Held-out guesses come from another model, and chosen items are unusual. What that adds to the
 # standard error of micro F1, and of the logarithm of the RMSE.
-UNMODELLED_F1, UNMODELLED_RMSE = 0.025, 0.06
+UNMODELLED_F1, UNMODELLED_RMSE = 0.03, 0.09
 
 
 def _weights(answers: Answers, positions: Indices) -> Floats:

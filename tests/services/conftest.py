@@ -14,3 +14,12 @@ def browser():
         yield playwright.chromium.launch(
             executable_path=found, args=["--disable-background-networking"]
         )
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context() as context:
+        page, errors = context.new_page(), []
+        page.on("pageerror", errors.append)
+        yield page
+    assert not errors

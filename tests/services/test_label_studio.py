@@ -355,3 +355,64 @@ def test_a_guarantee_whose_audit_has_no_guesses(studio, start):
     proved = campaign.status().guarantee
     assert (done.reason, proved.items) == (proved.claim, 100)
     assert {len(tasks[item]["predictions"]) for item in campaign.ledger.audit_ids()} == {0}
+
+
+def submit_in_browser(browser, studio, campaign, task, answer):
+    page = logged_in(browser, studio)
+    page.goto(f"{studio.url}/projects/{studio.project(campaign)}/data?task={task['id']}")
+    answer(page)
+    with page.expect_response(lambda reply: "/annotations" in reply.url):
+        page.get_by_role("button", name="Submit").first.click()
+
+
+def exports_agree(studio, campaign, start, tmp_path, formats, **settings):
+    for form in formats:
+        path = f"/api/projects/{studio.project(campaign)}/export?exportType={form}"
+        (file := tmp_path / f"export-{form}").write_bytes(studio.call("GET", path).content)
+        import_labels(other := start("texts", form, label_studio=None, **settings), file)
+        assert other.labels() == campaign.labels(), form
+
+
+def test_several_classes(studio, start, browser, tmp_path, capfd):
+    campaign = start("texts", task="multi-label", answered_share=0.5, show_guess=True)
+    items, tasks = flows.run_round(campaign.folder).items, studio.tasks(campaign)
+    given = [[["none"]], [[]], [["cat", "NA"], ["cat"], ["dog", "NA"]], [["cat"], ["cat", "dog"]]]
+    for item, annotations in zip(items, [*given, [["none", "cat"]]], strict=False):
+        for choices in annotations:
+            own = [result("")[0] | {"value": {"choices": choices}}] if choices else []
+            studio.annotate(tasks[item], None, result=own)
+
+    def tick(page):
+        for name in ("cat", "dog"):
+            page.locator(f"input[name={name}]").check()
+
+    submit_in_browser(browser, studio, campaign, tasks[items[5]], tick)
+    later = flows.run_round(campaign.folder).items
+    expected = {items[0]: [], items[1]: [], items[2]: ["NA", "cat"], items[5]: ["cat", "dog"]}
+    assert campaign.labels() == expected
+    said = capfd.readouterr().err
+    assert f"{items[3]} is unresolved" in said
+    assert f"{items[4]}: 'none; cat' is no answer" in said
+    assert studio.tasks(campaign)[later[0]]["predictions"]
+    exports_agree(
+        studio, campaign, start, tmp_path, ["JSON", "JSON_MIN", "CSV"], task="multi-label"
+    )
+
+
+def test_numbers(studio, start, browser, tmp_path, capfd):
+    settings = {"task": "regression", "classes": None, "minimum": 0}
+    campaign = start("texts", answered_share=0.5, **settings)
+    items, tasks = flows.run_round(campaign.folder).items, studio.tasks(campaign)
+    for item, given in zip(items, [[0], [1.234], [1, 2, 9], [-1]], strict=False):
+        for number in given:
+            own = result("")[0] | {"type": "number", "value": {"number": number}}
+            studio.annotate(tasks[item], None, result=[own])
+    studio.annotate(tasks[items[4]], None)
+    submit_in_browser(
+        browser, studio, campaign, tasks[items[5]], lambda page: page.fill("[type=number]", "2.75")
+    )
+    later = flows.run_round(campaign.folder).items
+    assert campaign.labels() == {items[0]: 0, items[1]: 1.234, items[2]: 2, items[5]: 2.75}
+    assert f"{items[3]}: '-1' is below the minimum" in capfd.readouterr().err
+    assert studio.tasks(campaign)[later[0]]["predictions"]
+    exports_agree(studio, campaign, start, tmp_path, ["JSON", "JSON_MIN", "CSV"], **settings)

@@ -1,16 +1,13 @@
 """The labelling page in Chromium."""
 
-import contextlib
-import subprocess
-
 import noisy
 import pytest
 from playwright.sync_api import expect
 from users import (
     CLASSES,
-    COMMAND,
     digit_images,
     issue_batch,
+    page_server,
     read_csv,
     table_campaign,
     truth,
@@ -22,25 +19,6 @@ from prefect_active.campaign import Campaign
 from prefect_active.labeling import add_labels
 
 pytestmark = pytest.mark.services
-
-
-@contextlib.contextmanager
-def page_server(campaign, *options):
-    command = [*COMMAND, "label", campaign.folder, *options]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield process.stdout.readline().split()[-1]
-        finally:
-            process.kill()
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_context() as context:
-        page, errors = context.new_page(), []
-        page.on("pageerror", errors.append)
-        yield page
-    assert not errors
 
 
 def on_screen(page):

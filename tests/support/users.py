@@ -1,5 +1,6 @@
 """What a user does: make a pool, run a command, fill in a sheet."""
 
+import contextlib
 import csv
 import json
 import os
@@ -37,6 +38,16 @@ def run(*arguments, status=0, **options):
 
 def run_json(*arguments, **options):
     return json.loads(run(*arguments, "--json", **options).stdout)
+
+
+@contextlib.contextmanager
+def page_server(campaign, *options):
+    command = [*COMMAND, "label", campaign.folder, *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process.stdout.readline().split()[-1]
+        finally:
+            process.kill()
 
 
 def write_csv(path, rows, encoding="utf-8", **options):

@@ -168,7 +168,7 @@ function draw() {
   grid.setClasses(overview);
   const shown = { work: item || inGrid, single: item, grid: inGrid, skip: item || inGrid, "write-note": item || inGrid };
   Object.assign(shown, { "add-class": (item || inGrid) && !choices.many, later: item && !correcting, cancel: item && correcting });
-  Object.assign(shown, { none: shown.work && overview.task === "multi-label", save: shown.work && overview.task !== "single-label" });
+  Object.assign(shown, { none: overview.task === "multi-label", deciding: overview.task !== "single-label" });
   shown["open-classes"] = overview.task !== "regression";
   for (const [id, isShown] of Object.entries({ ...shown, pause: !shown.work, tools: true })) byId(id).hidden = !isShown;
   document.body.classList.toggle("browsing", inGrid);

@@ -19,11 +19,12 @@ export class SeveralChoices extends Choices {
   }
 
   get chosen() {
-    return this.names.filter((name) => this.ticked.has(name));
+    return [...this.ticked].filter((name) => this.names.includes(name));
   }
 
   toggle(name) {
-    if (!this.ticked.delete(name)) this.ticked.add(name);
+    // Typing a name always means "this one too", also if the model's guess has ticked it.
+    if (this.search.value || !this.ticked.delete(name)) this.ticked.add(name);
     const scrolled = this.search.value ? 0 : byId("classes").scrollTop;
     super.reset(undefined, this.likely);
     byId("classes").scrollTop = scrolled;
@@ -50,6 +51,10 @@ export class SeveralChoices extends Choices {
   }
 
   press(event) {
+    if (event.key === "Backspace" && this.many && !this.search.value && !event.repeat && this.chosen.length) {
+      this.toggle(this.chosen.at(-1));
+      return true;
+    }
     const isOwn = !event.target.matches("button") || event.target.closest("#classes");
     if (event.key !== "Enter" || !isOwn || this.marked >= 0 || this.search.value.trim()) return super.press(event);
     this.submit();

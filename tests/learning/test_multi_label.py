@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from sklearn.metrics import f1_score
+
+from prefect_active.errors import InputError
+from prefect_active.learning.answers import Answers, Labels
+from prefect_active.learning.calibration import estimate
+from prefect_active.learning.embedding import Embedding
+from prefect_active.learning.multi_label import MultiLabel
+from prefect_active.learning.review import suspects
+from prefect_active.learning.round import Plan, choose
+from prefect_active.models.embedders.embedder import AsGiven
+from prefect_active.pools.pool import Pool
+
+KIND = MultiLabel(["pin", "card", "C#", "fees, charges"], former={"debit": "card"})
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("pin; card", "card; pin"),
+        (" Card ;PIN;", "card; pin"),
+        ("pin\ncard", "card; pin"),
+        ("pin,card", "card; pin"),
+        ("pin#card", "card; pin"),
+        ("C#|pin", "C#; pin"),
+        ("fees, charges; C#", "C#; fees, charges"),
+        ("debit; card", "card"),
+        ("None", "none"),
+        ("Skip", "skip"),
+        *((written, None) for written in ("none; pin", "skip; pin", "pin; cart", ";", "pin card")),
+    ],
+)
+def test_what_people_write(written, meant):
+    assert KIND.parse(written) == meant
+
+
+def test_an_error_names_the_part_that_is_no_class():
+    with pytest.raises(InputError, match=r"row 3: Unknown class 'cart'. Did you mean 'card'"):
+        KIND.require("pin; cart", "row 3")
+
+
+def test_people_are_counted_class_by_class():
+    assert KIND.settle(["card; pin", "C#; pin", "card"]) == ["card; pin"]
+    assert KIND.settle(["card", "pin", "C#"]) == ["none"]
+    assert sorted(KIND.settle(["card; pin", "pin"])) == ["card; pin", "pin"]
+
+
+def test_the_scores_are_scikit_learns():
+    guesses, truth = np.random.default_rng(0).random((2, 50, 4)) < [0.1, 0.3, 0.5, 0.7]
+    expected = {f"{how}_f1": f1_score(truth, guesses, average=how) for how in ("micro", "macro")}
+    assert KIND.score(guesses.astype(np.int8), truth.astype(np.int8)) == pytest.approx(expected)
+
+
+def topics(names=None):
+    """Texts that are sums of their topics, of which the last three are rare."""
+    rng = np.random.default_rng(1)
+    directions = rng.standard_normal((8, 40))
+    truth = (rng.random((600, 8)) < np.repeat([0.3, 0.02], [5, 3])).astype(np.int8)
+    features = (truth @ directions + 0.7 * rng.standard_normal((600, 40))).astype(np.float32)
+    embedding = Embedding(AsGiven("features"), Pool([""] * 600 if names else features), features)
+    embedding.embed_phrases = lambda phrases: directions[names].astype(np.float32)
+    return MultiLabel([*"abcdefgh"]), embedding, truth
+
+
+def macro_f1(names, count):
+    kind, embedding, truth = topics(names)
+    head = kind.learn(embedding, np.arange(count), truth[:count])
+    return kind.score(kind.guess(embedding, head, embedding.features)[0], truth)["macro_f1"]
+
+
+def test_names_help_and_wrong_ones_fade():
+    assert macro_f1([*range(8)], 10) > macro_f1(None, 10) + 0.15
+    assert macro_f1([*range(1, 8), 0], 40) > macro_f1(None, 40) - 0.02
+
+
+def test_auto_meets_the_rare_classes_sooner_than_uniform():
+    def rare_ones(strategy):
+        kind, embedding, truth = topics([*range(8)])
+        labels, head = Labels(kind), None
+        for _ in range(3):
+            rows = choose(embedding, head, Answers(labels), Plan(strategy, 10, 0)).indices
+            labels = labels.extended(rows, truth[rows])
+            head = kind.learn(embedding, labels.rows, labels.values)
+        return labels.values[:, 5:].sum(axis=0)
+
+    assert rare_ones("auto").min() > 0 == rare_ones("uniform").min()
+
+
+def test_the_estimate_covers_the_truth():
+    kind, embedding, truth = topics()
+    labels = Labels(kind, np.arange(30), truth[:30])
+    head = kind.learn(embedding, labels.rows, labels.values)
+    found = estimate(embedding, head, Answers(labels))
+    true = kind.score(kind.guess(embedding, head, embedding.features[30:])[0], truth[30:])
+    assert found.low < true["micro_f1"] < found.high < found.low + 0.25
+
+
+def test_review_finds_a_missing_and_a_surplus_class():
+    kind, embedding, truth = topics()
+    given = truth[:150].copy()
+    missing, surplus = np.flatnonzero(given[:, 0])[0], np.flatnonzero(1 - given[:, 1])[-1]
+    given[missing, 0], given[surplus, 1] = 0, 1
+    found = suspects(embedding, Labels(kind, np.arange(150), given))
+    assert {*found.positions[:2]} == {missing, surplus}
+    assert np.array_equal(found.suggestions[:2], truth[found.positions[:2]])
