@@ -29,7 +29,9 @@ def test_it_outranks_the_probabilities(strategy):
         assert set(CLUSTERS[picks(CLUSTERS == 2, strategy, probabilities=probabilities)]) == {2}
 
 
-def test_a_sample_of_a_large_pool_holds_the_few_doubtful_rows(monkeypatch):
+@pytest.mark.parametrize("surveyed", [200, 5000])
+def test_a_sample_of_a_large_pool_holds_the_few_doubtful_rows(monkeypatch, surveyed):
+    monkeypatch.setattr(auto, "MOST_SURVEYED", surveyed)
     monkeypatch.setattr(auto, "WORKING_SET", 100)
     uncertainty = np.where(np.arange(5000) < 5, 1, 1e-5)
     picked = pa.select(gaussian(5000, 8), 5, uncertainty=uncertainty, seed=0).indices

@@ -4,18 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from prefect_active.selectors.arrays import Floats, Indices, row_blocks
+from prefect_active.selectors.arrays import Floats, Indices
 from prefect_active.selectors.geometry.coverage import cover, refine
 from prefect_active.selectors.geometry.distances import directions, similarities, typical_distance
 from prefect_active.selectors.geometry.neighbours import Graph
 from prefect_active.selectors.picks import Picks
-from prefect_active.selectors.predictions import margin_uncertainty
-from prefect_active.selectors.strategies.samples import components, coverage
+from prefect_active.selectors.strategies.doubt import Assessor
+from prefect_active.selectors.strategies.samples import components, coverage, weighted_sample
 from prefect_active.selectors.strategies.stage import Stage, staged
 
-WORKING_SET = 4500
+# Each of these is drawn from the one before, if that is larger.
+MOST_SCREENED = 60_000  # rows that the model scores
+MOST_SURVEYED = 20_000  # rows that the graph joins, and among which picks are refined
+WORKING_SET = 4500  # rows that are all compared with each other
 PICKS_FROM_A_SAMPLE = 500
-MOST_SCREENED = 60_000
 MOST_PROBABILITIES = 2**22
 MOST_REFINED = 128
 
@@ -24,13 +26,6 @@ WHITENING = 0.5  # the power of its spread that each component is divided by
 WIDTH, USUAL_LABELS = 0.4, 10  # of the typical squared distance, at so many labels a class
 NARROWING, WIDEST = 0.2, 1.8  # the width falls as this power of the labels, from this factor
 ASSUMED_CLASSES = 10  # while there is no model
-DISAGREEMENT = 0.4  # how much of the doubt is the graph's dissent from the model
-GRAPH_FADES, FADE_POWER = 80, 4  # the labels a class at which its say is halved, and how sharply
-LEAST_GRAPH_SHARE, SPREAD_STEPS = 0.1, 10  # below this share the graph is not worth building
-BALANCE = 0.6  # the power of rarity
-OWN_DOUBT = 0.3  # the power of a candidate's own doubt
-SHARPENS_FROM, SHARPEST = 30, 4  # doubt's power grows by 1 for so many labels a class, up to this
-LEAST_DOUBT = 1e-4  # so that a model that is sure of everything still covers the pool
 
 
 @staged()
@@ -38,114 +33,86 @@ def auto(stage: Stage) -> None:
     """The default: cover the rows that the model is likely to get wrong, favouring rare classes."""
     picks, count = stage.picks, int(np.clip(2 * stage.classes, FEWEST_COMPONENTS, MOST_COMPONENTS))
     coordinates, spread = components(stage, count, WHITENING)
+    is_small = stage.matrix.size <= WORKING_SET
     while picks.missing:
         before, chosen = picks.missing, picks.chosen
-        counts = _class_counts(stage, chosen)
-        rows, multiplicity = _working_set(stage, counts)
+        budget = picks.missing if is_small else min(picks.missing, PICKS_FROM_A_SAMPLE)
+        labels = len(stage.selected if is_small else chosen)
+        affordable = labels <= WORKING_SET and stage.classes * WORKING_SET <= MOST_PROBABILITIES
+        assessor = Assessor(stage, may_use_graph=affordable)
+        rows, multiplicity = _survey(stage, assessor)
         points = directions(coordinates(rows), spread)
-        doubt, rarity = _doubt_and_rarity(stage, rows, points, counts)
-        if stage.given_doubt is None:
-            doubt **= _sharpness(counts)
+        width = _width(stage, points, len(chosen) + budget)
+        weights, appeal, opinions = assessor.assess(rows, partial(_graph, stage, points))
+        if opinions is None:
+            covering = directions(coordinates(chosen), spread)
         else:
-            doubt = stage.given_doubt[rows]
-        is_whole = len(rows) == stage.matrix.size
-        budget = picks.missing if is_whole else min(picks.missing, PICKS_FROM_A_SAMPLE)
-        per_class = (len(chosen) + budget) / (
-            stage.classes if stage.classes > 1 else ASSUMED_CLASSES
-        )
-        widening = min((per_class / USUAL_LABELS) ** -NARROWING, WIDEST)
-        width = WIDTH * typical_distance(points) * widening
-        kernel = similarities(points, points, width)
-        covered = coverage(points, directions(coordinates(chosen), spread), width)
+            points = np.hstack([points, opinions * width**0.5])
+            covering = points[np.isin(rows, chosen)]
         draft = Picks(len(rows), budget, np.flatnonzero(picks.closed[rows]))
-        weights, appeal = multiplicity * doubt * rarity, doubt**OWN_DOUBT
-        cover(kernel, weights, covered, draft, appeal)
-        if budget <= MOST_REFINED:
-            refine(kernel, weights, covered, draft, appeal)
+        _herd(stage, points, covering, width, multiplicity * weights, appeal, draft)
         picks.offer_in_order(rows[draft.indices])
         if picks.missing == before:
             return
 
 
-def _class_counts(stage: Stage, chosen: Indices) -> Floats:
-    """How many chosen rows each class has, going by the model."""
-    counts = np.zeros(max(stage.classes, 1))
-    for block in row_blocks(len(chosen), max(stage.classes, 256)):
-        guesses = stage.probabilities(chosen[block]).argmax(axis=1)
-        counts += np.bincount(guesses, minlength=len(counts))
-    return counts
+def _width(stage: Stage, points: Floats, labels: int) -> float:
+    per_class = labels / (stage.classes if stage.classes > 1 else ASSUMED_CLASSES)
+    return WIDTH * typical_distance(points) * min((per_class / USUAL_LABELS) ** -NARROWING, WIDEST)
 
 
-def _rarity(probabilities: Floats, counts: Floats) -> Floats:
-    return (probabilities @ (1 / (1 + counts)).astype(probabilities.dtype)) ** BALANCE
+def _graph(stage: Stage, points: Floats) -> Graph:
+    if stage.matrix.size > _survey_size(stage):
+        return Graph(points)
+    return stage.space.remembered(("graph", points.shape), partial(Graph, points))
 
 
-def _sharpness(counts: Floats) -> float:
-    """The power of the doubt. With many labels a class, only the boundary is left to learn."""
-    return float(np.clip(counts.mean() / SHARPENS_FROM, 1, SHARPEST))
+def _survey_size(stage: Stage) -> int:
+    if stage.budget > PICKS_FROM_A_SAMPLE:  # so many picks need many samples
+        return WORKING_SET
+    return max(min(MOST_PROBABILITIES // max(stage.classes, 1), MOST_SURVEYED), WORKING_SET)
 
 
-def _importance(counts: Floats, probabilities: Floats) -> Floats:
-    # While labels are few, the graph needs the pool as it is, not only its doubtful rows.
-    power = min(_sharpness(counts), 2 * (_sharpness(counts) - 1))
-    doubt = margin_uncertainty(probabilities) ** power + LEAST_DOUBT
-    return doubt * _rarity(probabilities, counts)
-
-
-def _graph_share(stage: Stage) -> float:
-    """The neighbours' opinion matters while labels are few; after that the model knows better."""
-    if stage.classes < 2 or not 0 < len(stage.selected) <= WORKING_SET:
-        return 0.0
-    share = 1 / (1 + (len(stage.selected) / (GRAPH_FADES * stage.classes)) ** FADE_POWER)
-    is_affordable = stage.classes * WORKING_SET <= MOST_PROBABILITIES
-    return share if share > LEAST_GRAPH_SHARE and is_affordable else 0.0
-
-
-def _working_set(stage: Stage, counts: Floats) -> tuple[Indices, Floats]:
+def _survey(stage: Stage, assessor: Assessor) -> tuple[Indices, Floats]:
     """The whole pool, or a sample drawn by importance, and how many rows each stands for."""
-    size, predictions = stage.matrix.size, stage.request.predictions
-    if size <= WORKING_SET:
+    size, surveyed = stage.matrix.size, _survey_size(stage)
+    if size <= surveyed:
         return np.arange(size), np.ones(size)
-    stage.note(f"Candidates came from samples of {WORKING_SET:,} rows.")
+    stage.note(f"Candidates came from samples of {surveyed:,} rows.")
     rows = np.flatnonzero(~stage.picks.closed)
-    screened = int(np.clip(16 * MOST_PROBABILITIES // len(counts), 2 * WORKING_SET, MOST_SCREENED))
+    affordable = 16 * MOST_PROBABILITIES // max(stage.classes, 1)
+    screened = int(np.clip(affordable, 2 * WORKING_SET, MOST_SCREENED))
     if len(rows) > screened:
         rows = np.sort(stage.rng.choice(rows, screened, replace=False))
     multiplicity = np.ones(len(rows))
+    if len(rows) > surveyed:
+        drawn, multiplicity = weighted_sample(assessor.importance(rows), surveyed, stage.rng)
+        rows = rows[drawn]
+    chosen = stage.picks.chosen[: None if assessor.graph_share else 0]
+    return np.append(rows, chosen), np.append(multiplicity, np.zeros(len(chosen)))
+
+
+def _herd(
+    stage: Stage,
+    points: Floats,
+    covering: Floats,
+    width: float,
+    weights: Floats,
+    appeal: Floats,
+    draft: Picks,
+) -> None:
+    """Cover a working set greedily, and then refine the picks among all the points."""
+    rows = np.flatnonzero(~draft.closed) if len(points) > WORKING_SET else np.arange(len(points))
+    if not len(rows):
+        return
+    multiplicity = np.ones(len(rows))
     if len(rows) > WORKING_SET:
-        importance = np.ones(len(rows))
-        if stage.given_doubt is not None:
-            importance = stage.given_doubt[rows]
-        elif predictions is not None:
-            importance = predictions.scores(partial(_importance, counts), stage.kept[rows])
-        # The rows whose clocks ring first, each weighted by 1 / its chance (Horvitz-Thompson).
-        clocks = stage.rng.exponential(size=len(rows)) / importance
-        cut = np.partition(clocks, WORKING_SET)[WORKING_SET]
-        rows, multiplicity = rows[clocks < cut], -1 / np.expm1(-cut * importance[clocks < cut])
-    voters = stage.selected if _graph_share(stage) else stage.selected[:0]
-    return np.append(rows, voters), np.append(multiplicity, np.zeros(len(voters)))
-
-
-def _doubt_and_rarity(
-    stage: Stage, rows: Indices, points: Floats, counts: Floats
-) -> tuple[Floats, Floats]:
-    share = _graph_share(stage)
-    if not share:
-        blocks = (stage.probabilities(rows[part]) for part in row_blocks(len(rows), stage.classes))
-        parts = [(margin_uncertainty(block), _rarity(block, counts)) for block in blocks]
-        doubt, rarity = map(np.concatenate, zip(*parts, strict=True))
-        return doubt + LEAST_DOUBT, rarity
-    if len(rows) == stage.matrix.size and stage.matrix.size <= WORKING_SET:
-        graph = stage.space.remembered(("graph", points.shape), partial(Graph, points))
-    else:
-        graph = Graph(points)
-    probabilities = stage.probabilities(rows)
-    guesses, voters = probabilities.argmax(axis=1), np.flatnonzero(np.isin(rows, stage.selected))
-    sources = np.zeros(probabilities.shape, np.float32)
-    sources[voters, guesses[voters]] = np.maximum(counts, 1)[guesses[voters]] ** -0.5
-    votes = np.maximum(graph.spread(sources, steps=SPREAD_STEPS), 0) ** 2 + 1e-20
-    votes /= votes.sum(axis=1, keepdims=True)
-    doubt = margin_uncertainty(probabilities)
-    doubt += share * DISAGREEMENT * (1 - votes[np.arange(len(rows)), guesses] - doubt)
-    doubt += share / 2 * (doubt[graph.neighbours].mean(axis=1) - doubt)
-    return doubt + LEAST_DOUBT, _rarity(probabilities + share / 2 * (votes - probabilities), counts)
+        drawn, multiplicity = weighted_sample(weights[rows], WORKING_SET, stage.rng)
+        rows = rows[drawn]
+        if draft.budget > MOST_REFINED:
+            stage.note(f"Candidates came from samples of {WORKING_SET:,} rows.")
+    covered, working = coverage(points, covering, width), points[rows]
+    kernel, within = similarities(working, working, width), draft.within(rows, draft.budget)
+    cover(kernel, multiplicity * weights[rows], covered[rows], within, appeal[rows])
+    if draft.budget <= MOST_REFINED:
+        refine(points, width, weights, covered, draft, appeal)

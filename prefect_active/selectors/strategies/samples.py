@@ -33,6 +33,20 @@ def uniform_samples(stage: Stage, size: int) -> Iterator[tuple[Indices, Picks]]:
             return
 
 
+def weighted_sample(
+    importance: Floats, count: int, rng: np.random.Generator
+) -> tuple[Indices, Floats]:
+    """`count` positions drawn by importance, of which more must have some, and 1 / their chances.
+
+    They are those whose exponential clocks ring first. Sums weighted so are unbiased.
+    """
+    with np.errstate(divide="ignore"):
+        clocks = rng.exponential(size=len(importance)) / importance
+    cut = np.partition(clocks, count)[count]
+    drawn = np.flatnonzero(clocks < cut)
+    return drawn, -1 / np.expm1(-cut * importance[drawn])
+
+
 def dense_points(stage: Stage) -> Any:
     """The features, to be read by rows. Sparse ones are reduced to their principal components."""
     features = stage.features()

@@ -9,10 +9,13 @@ from prefect_active.models.heads.head import train_head
 from prefect_active.models.heads.inputs import Inputs
 from prefect_active.selectors.strategies import auto
 
+SIZES = {"whole": (4500, 4500), "surveyed": (400, 4500), "sampled": (300, 600)}
 
-@pytest.fixture(params=[auto.WORKING_SET, 400], ids=["whole", "sampled"], autouse=True)
-def _working_set(request, monkeypatch):
-    monkeypatch.setattr(auto, "WORKING_SET", request.param)
+
+@pytest.fixture(params=SIZES, autouse=True)
+def _sizes(request, monkeypatch):
+    monkeypatch.setattr(auto, "WORKING_SET", SIZES[request.param][0])
+    monkeypatch.setattr(auto, "MOST_SURVEYED", SIZES[request.param][1])
 
 
 def play(features, labels, rounds, size, rows=(), strategy="auto"):
@@ -69,6 +72,14 @@ def test_far_more_labels_than_columns_still_beat_uniform():
     assert (
         play(points, labels, 5, 20)[1] > play(points, labels, 5, 20, strategy="uniform")[1] + 0.01
     )
+
+
+def test_nearly_all_of_the_pool_is_selected():
+    features, labels = blobs(900, classes=6, columns=20)
+    probabilities = np.eye(6)[labels]
+    for selected in (range(300), range(890)):
+        picked = pa.select(features, 10, selected=selected, probabilities=probabilities, seed=0)
+        assert picked.regularization == 0  # none was left to the ridge residual
 
 
 def test_thousands_of_classes():
