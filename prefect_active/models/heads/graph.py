@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from prefect_active.models.heads.inputs import Inputs, Items
+from prefect_active.models.heads.inputs import MOST_GUESS_ENTRIES, Inputs, Items
 from prefect_active.models.heads.logistic import PLAIN_PENALTY, fit_logistic, softmax
 from prefect_active.selectors.arrays import (
     Floats,
@@ -37,7 +37,6 @@ GOOD_SKILL, SKILL_RANGE = 0.45, 0.3  # it is favoured below this skill, over thi
 NEEDED_LEAD = 0.5  # in standard errors, before it gets a share without being favoured
 MOST_CHECKED = 2000
 MOST_RIVAL_ENTRIES = 20_000  # labels × classes
-MOST_GUESS_ENTRIES = 4_000_000  # nodes × classes
 
 
 class _Sums:

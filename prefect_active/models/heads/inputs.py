@@ -11,7 +11,10 @@ from prefect_active.selectors.geometry.neighbours import Graph
 from prefect_active.selectors.linalg.basis import Basis, space_of
 from prefect_active.selectors.linalg.components import principal_axes
 
-MOST_NODES = 10_000
+MAP_SAMPLE = 10_000  # the rows that the kernel features are fitted on
+MOST_NODES = 20_000  # a larger graph gained nothing on 60,000 images
+MOST_GUESS_ENTRIES = 4_000_000  # nodes × classes
+MOST_NODE_ENTRIES = 2**24  # nodes × features
 
 
 @dataclass(frozen=True)
@@ -63,10 +66,10 @@ class Inputs:
     def __init__(self, features: Floats, classes: int) -> None:
         self.features = features
         self.classes = classes
-        self.node_rows = spread_sample(len(features), MOST_NODES)
-        sample = features[self.node_rows]
-        self.kernel_map = KernelMap.fit(sample, classes)
-        self.nodes = Items(sample, self.kernel_map)
+        self.kernel_map = KernelMap.fit(features[spread_sample(len(features), MAP_SAMPLE)], classes)
+        room = min(MOST_GUESS_ENTRIES // max(classes, 1), MOST_NODE_ENTRIES // features.shape[1])
+        self.node_rows = spread_sample(len(features), min(max(room, MAP_SAMPLE), MOST_NODES))
+        self.nodes = Items(features[self.node_rows], self.kernel_map)
 
     @property
     def is_sampled(self) -> bool:
