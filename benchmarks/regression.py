@@ -36,7 +36,8 @@ def lcmd(embedding, head, answers, plan, *, weighted):
 
 
 def by_select(embedding, head, answers, plan, *, strategy, kernel=False, doubt=False):
-    more = answers.labels.kind.doubt(embedding, head, answers.labels, strategy) if doubt else {}
+    labels = answers.labels
+    more = labels.kind.doubt(embedding, head, embedding.features, labels, strategy) if doubt else {}
     basis, seed = embedding.kernel if kernel else embedding.basis, [plan.seed, len(answers.labels)]
     known = {"selected": answers.selected, "seed": np.random.default_rng(seed)}
     return pa.select(basis, plan.batch_size, strategy=strategy, **known, **more)

@@ -109,7 +109,7 @@ class Kind(ABC):
 
     @abstractmethod
     def doubt(
-        self, embedding: "Embedding", head: Any, labels: "Labels", strategy: str
+        self, embedding: "Embedding", head: Any, features: Any, labels: "Labels", strategy: str
     ) -> Mapping[str, Any]:
         """What the model is unsure of, as arguments of `select`. At first `head` is None."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from prefect_active.learning.kind import Kind, Values
 from prefect_active.learning.single_label import LIKELY_CLASSES, SingleLabel
 from prefect_active.learning.spelling import NONE, SKIP, joined, loose, members
+from prefect_active.learning.tasks import ignores_the_model
 from prefect_active.models.heads import DEFAULT_HEAD, UNKNOWN
 from prefect_active.pools.readers.table import as_text
 from prefect_active.selectors.arrays import Floats, Indices
@@ -116,16 +117,21 @@ class MultiLabel(Kind):
         return [self._one.write(best[own[best] > 0]) for own, best in pairs]
 
     def doubt(
-        self, embedding: "Embedding", head: "SeveralHead | None", labels: "Labels", strategy: str
+        self,
+        embedding: "Embedding",
+        head: "SeveralHead | None",
+        features: Any,
+        labels: "Labels",
+        strategy: str,
     ) -> Mapping[str, Any]:
         """Nearness to each class's threshold, in which a class with few examples counts most."""
         if head is None and strategy == "auto" and embedding.pool.kind == "texts":
             head = self.learn(embedding, labels.rows, labels.values)  # from the names alone
-        if head is None:
+        if head is None or ignores_the_model(strategy):
             return {}
         rarity = 1 / (1 + np.sum(labels.values == 1, axis=0))
         score = _closest_call if strategy == "margin" else partial(_doubt, head.threshold, rarity)
-        return {"uncertainty": embedding.predictions(head, embedding.features).scores(score)}
+        return {"uncertainty": embedding.predictions(head, features).scores(score)}
 
     def score(self, guesses: Values, truth: Values) -> dict[str, float]:
         is_known = truth != UNKNOWN

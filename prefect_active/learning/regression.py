@@ -13,6 +13,7 @@ import numpy as np
 from prefect_active.learning.estimates import rounded
 from prefect_active.learning.kind import Kind
 from prefect_active.learning.spelling import SKIP, loose
+from prefect_active.learning.tasks import ignores_the_model
 from prefect_active.models.heads import DEFAULT_HEAD, LEVEL
 from prefect_active.pools.readers.numbers import readings
 from prefect_active.pools.readers.table import as_text
@@ -145,11 +146,16 @@ class Regression(Kind):
         return most_telling(embedding.features, model, answers.selected, free, count, rng)
 
     def doubt(
-        self, embedding: "Embedding", head: "NumberHead | None", labels: "Labels", strategy: str
+        self,
+        embedding: "Embedding",
+        head: "NumberHead | None",
+        features: Any,
+        labels: "Labels",
+        strategy: str,
     ) -> Mapping[str, Any]:
-        if head is None:
+        if head is None or ignores_the_model(strategy):
             return {}
-        spreads = scan(embedding.features, head.predict)[:, 1]
+        spreads = scan(features, head.predict)[:, 1]
         return {"uncertainty": np.square(spreads / spreads.max())}
 
     def score(self, guesses: Floats, truth: Floats) -> dict[str, float]:

@@ -21,6 +21,7 @@ from prefect_active.selectors.selection import select
 
 # The share of random items is the first at so many labels, and falls to the second.
 MOST_RANDOM, LEAST_RANDOM, RANDOM_FADES_FROM = 0.2, 0.05, 200
+MOST_DOUBTED = 15_000
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ def choose(embedding: Embedding, head: AnyHead | None, answers: Answers, plan: P
     if plan.strategy == "auto":  # any other gives its own rows alone
         if (rows := labels.kind.own_choice(embedding, head, answers, count, rng)) is not None:
             return Selection(rows, plan.strategy)
+        if labels.kind.task != "single-label" and left > max(MOST_DOUBTED, 10 * count):
+            return _among_a_sample(embedding, head, answers, count, rng)
         known = np.setdiff1d(labels.kind.known(embedding, labels.rows, labels.values), taken)
         selected = np.append(selected, known[: max(0, left - plan.batch_size)])
     return select(
@@ -79,8 +82,25 @@ def choose(embedding: Embedding, head: AnyHead | None, answers: Answers, plan: P
         selected=selected,
         exclude=answers.set_aside,
         seed=rng,
-        **labels.kind.doubt(embedding, head, labels, plan.strategy),
+        **labels.kind.doubt(embedding, head, embedding.features, labels, plan.strategy),
     )
+
+
+def _among_a_sample(
+    embedding: Embedding,
+    head: AnyHead | None,
+    answers: Answers,
+    count: int,
+    rng: np.random.Generator,
+) -> Selection:
+    """`uncertainty` takes the model's verdict on every row, which is dear in a large pool."""
+    size, labels = max(MOST_DOUBTED, 10 * count), answers.labels
+    sample = rng.choice(answers.free(len(embedding.pool)), size, replace=False)
+    features = embedding.features[rows := np.union1d(sample, answers.selected)]
+    doubt = labels.kind.doubt(embedding, head, features, labels, "auto")
+    found = select(features, count, selected=rows.searchsorted(answers.selected), seed=rng, **doubt)
+    note = f"Candidates came from a sample of {size:,} rows."
+    return replace(found, indices=rows[found.indices], notes=(note,))
 
 
 def _likeliest(

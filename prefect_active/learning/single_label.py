@@ -110,9 +110,14 @@ class SingleLabel(Kind):
         return [self.write(best[own[best] > 0]) for own, best in zip(chances, leaders, strict=True)]
 
     def doubt(
-        self, embedding: "Embedding", head: "Head | None", labels: "Labels", strategy: str
+        self,
+        embedding: "Embedding",
+        head: "Head | None",
+        features: Any,
+        labels: "Labels",
+        strategy: str,
     ) -> Mapping[str, Any]:
-        return {"probabilities": embedding.predictions(head, embedding.features)} if head else {}
+        return {"probabilities": embedding.predictions(head, features)} if head else {}
 
     def score(self, guesses: Indices, truth: Indices) -> dict[str, float]:
         counts, right = np.bincount(truth), guesses == truth

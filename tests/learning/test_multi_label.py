@@ -104,3 +104,14 @@ def test_review_finds_a_missing_and_a_surplus_class():
     found = suspects(embedding, Labels(kind, np.arange(150), given))
     assert {*found.positions[:2]} == {missing, surplus}
     assert np.array_equal(found.suggestions[:2], truth[found.positions[:2]])
+
+
+def test_a_sample_of_a_large_pool_gives_rows_of_the_pool(monkeypatch):
+    monkeypatch.setattr("prefect_active.learning.round.MOST_DOUBTED", 100)
+    kind, embedding, truth = topics()
+    labels = Labels(kind, np.arange(20), truth[:20])
+    answers = Answers(labels, pending=np.arange(20, 30), set_aside=np.arange(30, 400))
+    head = kind.learn(embedding, labels.rows, labels.values)
+    found = choose(embedding, head, answers, Plan("auto", 10, 0))
+    assert "sample of 100" in found.notes[0]
+    assert len({*found.indices} & {*range(400, 600)}) == 10
