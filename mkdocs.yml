@@ -20,6 +20,8 @@ nav:
       - Choose a strategy and an embedder: choosing.md
       - Compare strategies: simulations.md
       - Run a campaign: campaigns.md
+      - Several classes for an item: multi-label.md
+      - Predict a number: regression.md
       - Finish with a guarantee: guarantee.md
       - Find a rare class: finding.md
       - Label in the browser: page.md
@@ -36,7 +38,7 @@ nav:
       - Architecture: architecture.md
   - Methods:
       - The default and its head: auto.md
-      - The estimate of accuracy: estimate.md
+      - The estimate of quality: estimate.md
       - Column subset selection: methods.md
       - The paper, reproduced: reproduction.md
   - Benchmarks: benchmarks.md

@@ -8,25 +8,24 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from accuracy import embedded
 from common import parser, print_header, print_row
+from settings import labelled
 from threadpoolctl import threadpool_limits
 
 from prefect_active.experiments.comparison import interval
 from prefect_active.learning.answers import Answers, Labels
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.round import Plan, choose
-from prefect_active.pools.pool import LabeledPool, Pool
 
 ROUNDS, BATCH = 15, 20
 PENDING = (0, 5, 15)
 
 
 def mean_accuracies(job):
-    (features, truth), seed = job
+    data, seed = job
     threadpool_limits(1)
     rng = np.random.default_rng(seed)
-    pool, rest = LabeledPool.from_values(Pool(features), truth).split(4000, rng)
+    pool, rest = data.split(4000, rng)
     test, embedding = (
         rest.split(min(len(rest), 3000), rng)[0],
         Embedding(None, pool.pool, pool.pool.items),
@@ -56,10 +55,11 @@ def mean_accuracies(job):
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument("--banking", type=Path, required=True, help="holds Banking77's train.csv")
+    options.add_argument("data", type=Path, help="a folder that holds banking77/train.csv")
     options.add_argument("--seeds", type=int, default=5)
     arguments = options.parse_args()
-    data, seeds = embedded(arguments), range(20_000, 20_000 + arguments.seeds)
+    names, seeds = ("MNIST", "Fashion", "Banking77"), range(20_000, 20_000 + arguments.seeds)
+    data = {name: labelled(name, arguments.data, arguments.fashion) for name in names}
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
         done = workers.map(
             mean_accuracies, [(each, seed) for each in data.values() for seed in seeds]

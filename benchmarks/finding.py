@@ -7,7 +7,9 @@ a time. For the stop, the batches are 50.
 import argparse
 import json
 import math
+import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -54,9 +56,14 @@ def review(path, python, embedder, seeds):
         ]
         for seed in seeds
     ]
-    command = [python, "-I", Path(__file__).with_name("asreview_peer.py")]
-    job = json.dumps([str(path), BATCH, needed, starts])
-    orders = json.loads(subprocess.check_output(command, input=job, text=True))
+    command = [
+        Path(shutil.which(python) or python).absolute(),
+        "-I",
+        Path(__file__).with_name("asreview_peer.py"),
+    ]
+    job = json.dumps([str(path.resolve()), BATCH, needed, starts])
+    with tempfile.TemporaryDirectory() as scratch:  # ASReview leaves a cache where it runs
+        orders = json.loads(subprocess.check_output(command, input=job, text=True, cwd=scratch))
 
     def share_read(order):
         return (np.searchsorted(np.cumsum(truth[order]), needed) + 1) / len(truth)

@@ -33,9 +33,11 @@ data:
 # auto, pixels, gradients, contrastive, cnn, tfidf, table, features, a pretrained owner/model,
 # or your own module:callable.
 embedder: gradients
-# blend, graph, logistic, or a scikit-learn classifier such as sklearn.svm:SVC with its head_options.
+# blend, graph, logistic, or a scikit-learn estimator such as sklearn.svm:SVC with its head_options.
 head: blend
 head_options: {}
+# Or multi-label, or regression, for which minimum and maximum confine the predictions.
+task: single-label
 
 strategies: [auto, uherding, margin, msarp, uniform]    # `prefect-active strategies` lists them
 seeds: [0, 1, 2, 3, 4]

@@ -94,6 +94,8 @@ def create(folder: str | Path, pool: str | Path, values: dict[str, Any]) -> Unde
     notes = list(found.left_out)
     if unreadable:
         notes.append(f"Images that cannot be read: {listed(unreadable)}.")
+    if settings.import_labels and (empty := pool_labels.empty_lists(found.pool)):
+        notes.append(f"{empty:,} labels that are an empty list, and so count as unanswered.")
     if filled:
         notes.append(
             f"The {len(filled):,} labels in the column {settings.label_column!r}. To start with "

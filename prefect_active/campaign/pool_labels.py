@@ -36,6 +36,10 @@ def filled_labels(pool: Pool, kind: Kind | None) -> dict[int, str]:
     return found
 
 
+def empty_lists(pool: Pool) -> int:
+    return [*filled_labels(pool, None).values()].count("[]")
+
+
 def classes_in(pool: Pool, task: Task) -> list[str]:
     cells = filled_labels(pool, None)
     if task == "multi-label":

@@ -24,8 +24,9 @@ class Predicted:
     """For every item: a label, its confidence, and whether a person gave it (confidence 1).
 
     A label is a class, a list of classes, or a number. A number's confidence is that of the
-    interval from `low` to `high`. `model_uri` loads with `mlflow.pyfunc.load_model`;
-    it is None if MLflow did not get it.
+    interval from `low` to `high`.
+
+    `model_uri` loads with `mlflow.pyfunc.load_model`; it is None if MLflow did not get it.
     """
 
     ids: list[str]

@@ -59,7 +59,7 @@ def _sections(campaign: Campaign, proved: Guarantee) -> dict[str, dict[str, str]
     risk = risk_of(proved.attempt, proved.confidence)
     evidence["Drawn at random, and answered without a guess"] = f"{proved.audited:,}"
     evidence["Of those, misses (doubtful items are drawn more often)"] = f"{proved.audit_misses:,}"
-    evidence["Attempt, and its share of the risk"] = f"{proved.attempt}, {100 * risk:.3g}%"
+    evidence |= {"Attempt": str(proved.attempt), "Its share of the risk": f"{100 * risk:.3g}%"}
     work = {"Labelling everything": f"{proved.items:,} answers"}
     work["Saved"] = f"{rest:,} answers, or {rest / proved.items:.0%}"
     counts = {name: f"{count:,}" for name, count in labels.items()}

@@ -28,14 +28,10 @@ def suspect_answers(campaign: Campaign, embedding: Embedding) -> list[Suspect]:
     with ledger.transaction():
         labels, confirmed = read_answers(ledger, settings).labels, ledger.confirmed()
         hidden = ledger.audit_ids()
-    if settings.task == "regression" and len(labels) < FEWEST_CHECKS:
-        raise InputError(f"A review needs {FEWEST_CHECKS} answers or more.")
-    if len(labels) < FEWEST_LABELS or (
-        settings.classes and len(np.unique(labels.values, axis=0)) < 2
-    ):
-        raise InputError(
-            f"A review needs {FEWEST_LABELS} answers or more, of at least two classes."
-        )
+    fewest = FEWEST_LABELS if settings.classes else FEWEST_CHECKS
+    if len(labels) < fewest or len(np.unique(labels.values, axis=0)) < 2:
+        varied = "of at least two classes" if settings.classes else "not all the same"
+        raise InputError(f"A review needs {fewest} answers or more, {varied}.")
     found = suspects(embedding, labels, **settings.how_to_train())
     rows, write = labels.rows[found.positions], labels.kind.write
     columns = (

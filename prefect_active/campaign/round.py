@@ -142,11 +142,8 @@ class CampaignRound(Steps):
 
     def estimate(self, embedding: Embedding, head: AnyHead) -> Estimate | None:
         # No label is held out from such an embedder, but random items were guessed beforehand.
-        if (
-            embedding.embedder.learns_from_labels
-            and isinstance(head, Head)
-            and not head.calibration
-        ):
+        is_calibrated = isinstance(head, Head) and head.calibration is not None
+        if embedding.embedder.learns_from_labels and not is_calibrated:
             return status.guessed_right(self.ledger, self.ledger.recent_anchors(RECENT_ANCHORS))
         return calibration.estimate(embedding, head, self.answers)
 

@@ -82,9 +82,8 @@ def save_workbook(
     sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 18, 24
     sheet.title, sheet.freeze_panes = "Answers", "C2"
     listed = ",".join(choices)
-    if 0 < len(listed) < 254 and not re.search(
-        '[,"]', "".join(choices)
-    ):  # all that such a list takes
+    # That is all that such a list takes.
+    if 0 < len(listed) < 254 and not re.search('[,"]', "".join(choices)):
         sheet.add_data_validation(
             DataValidation("list", f'"{listed}"', sqref=f"B2:B{len(shown) + 1}")
         )

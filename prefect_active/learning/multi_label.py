@@ -13,7 +13,7 @@ from prefect_active.learning.single_label import LIKELY_CLASSES, SingleLabel
 from prefect_active.learning.spelling import NONE, SKIP, joined, loose, members
 from prefect_active.learning.tasks import ignores_the_model
 from prefect_active.models.heads import DEFAULT_HEAD, UNKNOWN
-from prefect_active.pools.readers.table import as_text
+from prefect_active.pools.readers.table import as_text, folded
 from prefect_active.selectors.arrays import Floats, Indices
 
 if TYPE_CHECKING:
@@ -42,13 +42,16 @@ class MultiLabel(Kind):
     ) -> None:
         self._one = one = SingleLabel(classes, descriptions, former)
         self.classes, self.descriptions, self.former = one.classes, one.descriptions, one.former
+        self._spellings = {*map(folded, [*one.classes, *one.former])}
 
     def _read(self, written: str) -> list[tuple[str, str | None]]:
         """Each part as it was written, and what it means."""
         found = []
         for part in filter(str.strip, re.split(SEPARATORS, written)):
             splits = ([*filter(str.strip, part.split(mark))] for mark in OTHER_SEPARATORS)
-            fitting = (each for each in ([part], *splits) if each and all(map(self._meant, each)))
+            # Splits come first, or 1,0 would be the class 1, written with a decimal comma.
+            ways = () if folded(part) in self._spellings else splits
+            fitting = (each for each in ways if len(each) > 1 and all(map(self._meant, each)))
             found += [(each, self._meant(each)) for each in next(fitting, [part])]
         return found
 

@@ -65,10 +65,11 @@ def test_none_is_an_answer_and_an_empty_cell_is_not(tmp_path):
 
 
 @pytest.mark.parametrize("written", ["; ".join, "|".join, ",".join, json.dumps])
-def test_classes_and_labels_come_from_the_pool(tmp_path, written):
+def test_classes_and_labels_come_from_the_pool(tmp_path, written, capsys):
     pool = write_pool(tmp_path, lambda row: written(sides(row)), "labels")
     campaign = Campaign.create(tmp_path / "campaign", pool, task="multi-label", import_labels=True)
     assert campaign.settings.classes == SIDES
+    assert ("an empty list" in capsys.readouterr().err) == (written is json.dumps)
     assert campaign.labels() == {str(row): sides(row) for row in range(200) if sides(row)}
 
 

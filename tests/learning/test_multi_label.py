@@ -35,6 +35,10 @@ def test_what_people_write(written, meant):
     assert KIND.parse(written) == meant
 
 
+def test_a_comma_between_numbered_classes_is_no_decimal_mark():
+    assert [*map(MultiLabel(["0", "1"]).parse, ["1,0", "1.0"])] == ["0; 1", "1"]
+
+
 def test_an_error_names_the_part_that_is_no_class():
     with pytest.raises(InputError, match=r"row 3: Unknown class 'cart'. Did you mean 'card'"):
         KIND.require("pin; cart", "row 3")
