@@ -12,7 +12,7 @@ from prefect_active.learning.round import Plan, choose
 from prefect_active.models.embedders.catalog import load_embedder
 from prefect_active.pools import datasets
 from prefect_active.pools.pool import LabeledPool, Pool
-from prefect_active.selectors.strategies import auto, clustering, herding, uncertain
+from prefect_active.selectors.strategies import clustering, herding, uncertain
 
 
 def curve(embedding, pool, test, strategy, size, count, seed, head_name="blend"):
@@ -87,24 +87,23 @@ def fashion(folder, seeds):
 
 
 def sampling(folder, seeds):
-    """What working on samples costs: Fashion-MNIST, a pool of 15,000, 6 rounds of 50."""
+    """What samples cost the other strategies: Fashion-MNIST, a pool of 15,000, 6 rounds of 50."""
     embedding, pool, test = fashion_features(folder, 15_000)
-    sizes = {"auto": (auto, "WORKING_SET"), "uherding": (herding, "SAMPLE")}
-    sizes |= {"typiclust": (clustering, "SAMPLE"), "uncertain-dpp": (uncertain, "SAMPLE")}
+    modules = {"uherding": herding, "typiclust": clustering, "uncertain-dpp": uncertain}
     print_header("Strategy", "Sample", "Mean accuracy", "With the whole pool", "Cost")
 
     def areas(strategy):
         curves = [curve(embedding, pool, test, strategy, 50, 6, seed, "logistic") for seed in seeds]
         return 100 * np.mean(curves, axis=1)
 
-    for strategy, (module, name) in sizes.items():
+    for strategy, module in modules.items():
         sampled = areas(strategy)
-        with patch.object(module, name, len(pool)):
+        with patch.object(module, "SAMPLE", len(pool)):
             whole = areas(strategy)
         cost = "{:+.1f} ± {:.1f}".format(*interval(whole - sampled))
         print_row(
             f"`{strategy}`",
-            f"{getattr(module, name):,}",
+            f"{module.SAMPLE:,}",
             sampled.mean().round(1),
             whole.mean().round(1),
             cost,

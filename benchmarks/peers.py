@@ -6,6 +6,7 @@ from skactiveml.base import SkactivemlClassifier
 
 PEERS = ["skactiveml MaxHerding", "skactiveml Falcun", "skactiveml TypiClust"]
 PEERS += ["skactiveml CoreSet", "skactiveml margin"]
+DROPOUT = 0.1  # on kernel features, DropQuery does 2 points better with this than with its 0.75
 
 
 class Given(SkactivemlClassifier):
@@ -40,3 +41,31 @@ def peer_select(name, features, budget, selected, probabilities, seed):
     else:
         strategy = getattr(pool, name)(random_state=seed)
     return strategy.query(features, labels, clf=model, batch_size=budget)
+
+
+class LastLayer(SkactivemlClassifier):
+    """A trained linear layer, which also hands over the points to cluster."""
+
+    def __init__(self, weights=None, points=None, classes=None, missing_label=np.nan):
+        super().__init__(classes=classes, missing_label=missing_label)
+        self.weights, self.points = weights, points
+
+    def fit(self, X, y, sample_weight=None):
+        return self
+
+    def predict(self, X, with_points=False):
+        guesses = (X @ self.weights).argmax(axis=1)
+        return (guesses, self.points) if with_points else guesses
+
+
+def drop_query(inputs, weights, points, budget, selected, seed):
+    labels = np.full(len(inputs), np.nan)
+    labels[selected] = 0
+    strategy = pool.DropQuery(
+        DROPOUT,
+        cluster_algo_dict={"random_state": seed},
+        clf_embedding_flag_name="with_points",
+        random_state=seed,
+    )
+    model = LastLayer(weights, points[np.isnan(labels)])
+    return strategy.query(inputs, labels, model, fit_clf=False, batch_size=budget)

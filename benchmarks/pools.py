@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 from common import parser, stored_features
+from settings import FILES
 from threadpoolctl import threadpool_limits
 
-from prefect_active.campaign.defaults import ENGLISH, PHOTOGRAPHS
 from prefect_active.learning.embedding import Embedding
 from prefect_active.learning.single_label import SingleLabel
 from prefect_active.models.embedders.catalog import load_embedder
@@ -18,21 +18,13 @@ from prefect_active.pools import datasets, sources
 from prefect_active.pools.layout import Layout
 from prefect_active.pools.pool import Pool
 
-# name: (the path in the data folder, its label column, the embedder that `init` picks)
-FILES = {
-    "Banking77": ("banking77/train.csv", "category", ENGLISH),
-    "TREC": ("texts/trec.csv.gz", "label", ENGLISH),
-    "CIFAR-10": ("cifar10", None, PHOTOGRAPHS),
-    "Adult": ("tables/adult.csv.gz", "class", "table"),
-    "Letter": ("tables/letter.csv.gz", "lettr", "table"),
-}
-NAMES = ["Fashion", *FILES]
+NAMES = ["Fashion", "Banking77", "TREC", "CIFAR-10", "Adult", "Letter"]
 LARGEST = 10_000
 
 
 def arguments(description, seeds):
     options = parser(description)
-    paths = ", ".join(path for path, _, _ in FILES.values())
+    paths = ", ".join(FILES[name][0] for name in NAMES[1:])
     options.add_argument("data", type=Path, help=f"a folder that holds {paths}")
     options.add_argument("--pools", nargs="+", choices=NAMES, default=NAMES)
     options.add_argument("--seeds", type=int, default=seeds)
