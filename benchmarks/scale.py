@@ -17,6 +17,8 @@ from common import print_header, print_row, seconds
 
 import prefect_active as pa
 from prefect_active import servers
+from prefect_active.selectors.geometry.neighbours import Graph
+from prefect_active.selectors.strategies.auto import FEWEST_COMPONENTS, MOST_SURVEYED
 
 COLUMNS, CLUSTERS = 384, 10_000
 COMMAND = [sys.executable, "-m", "prefect_active"]
@@ -99,6 +101,9 @@ def selections(folder, report):
             [sys.executable, __file__, "--once", path, strategy, budget, given]
         )
         report(f"`{strategy}`, {budget:,} given {given:,}", size, float(output), memory)
+    points = np.load(folder / "1000000.npy", mmap_mode="r")[:MOST_SURVEYED, :FEWEST_COMPONENTS]
+    time = seconds(lambda: Graph(np.array(points)), 3)
+    report(f"of `auto`'s time, the graph of {MOST_SURVEYED:,} rows", 1_000_000, time, None)
 
 
 def campaigns(pool, scratch, report):
