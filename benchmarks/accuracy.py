@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 from common import parser, print_header, print_row
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from peers import PEERS, peer_select
 from rivals import RIVALS, Round
 from settings import FILES, HELD_OUT, LARGE, SETTINGS, Trial, labelled
@@ -30,7 +30,7 @@ from prefect_active.tracking.figures import line_styles, tidy
 BASELINES = ["uherding", "maxherding", "typiclust", "badge", "coreset", "margin", "entropy"]
 PUBLISHED = [*RIVALS, "skactiveml Falcun", *BASELINES]
 OTHERS = ["uncertain-nuclear", "uncertain-dpp", "msarp", "uniform"]
-WITH_HEADS = ["auto, blend head", "uherding, blend head"]
+WITH_HEADS = ["auto, blend head"]
 WHOLE = ", whole pool"
 ON_LARGE_POOLS = ["auto", "auto" + WHOLE, "uherding" + WHOLE]
 
@@ -126,6 +126,7 @@ def draw(settings, runs, path):
             mean = np.mean([run[name] for run in seeds], axis=0)
             axes.plot(labels, mean, label=name, **style | {"markersize": 2.5})
         tidy(axes, title, "Labels")
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     figure.supylabel("Balanced accuracy")
     figure.legend(*axes.get_legend_handles_labels(), loc=(0.81, 0.1), frameon=False)

@@ -27,7 +27,7 @@ FILES = {
     "Letter": ("tables/letter.csv.gz", "lettr", "table"),
     "Lifting": ("tables/lifting.csv.gz", "classe", "table"),
 }
-HELD_OUT = ("TREC", "CIFAR-10", "Lifting", "Bank")  # never looked at while `auto` was developed
+HELD_OUT = ("TREC", "CIFAR-10", "Lifting", "Bank")  # `auto` was not developed on these
 MOST_TESTED = 3000
 
 
