@@ -114,10 +114,7 @@ class MultiLabel(Kind):
         return found["has"], found["confidence"]
 
     def likely(self, embedding: "Embedding", head: "SeveralHead", features: Any) -> list[list[str]]:
-        chances = embedding.predictions(head, features)[:]
-        leaders = np.argsort(-chances, axis=1, kind="stable")[:, : 2 * LIKELY_CLASSES]
-        pairs = zip(chances, leaders, strict=True)
-        return [self._one.write(best[own[best] > 0]) for own, best in pairs]
+        return self._one.likely(embedding, head, features, 2 * LIKELY_CLASSES)
 
     def doubt(
         self,

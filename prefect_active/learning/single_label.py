@@ -104,9 +104,11 @@ class SingleLabel(Kind):
         )
         return best[:, 0].astype(np.int64), best[:, 1]
 
-    def likely(self, embedding: "Embedding", head: "Head", features: Any) -> list[list[str]]:
+    def likely(
+        self, embedding: "Embedding", head: "Head", features: Any, count: int = LIKELY_CLASSES
+    ) -> list[list[str]]:
         chances = embedding.predictions(head, features)[:]
-        leaders = np.argsort(-chances, axis=1, kind="stable")[:, :LIKELY_CLASSES]
+        leaders = np.argsort(-chances, axis=1, kind="stable")[:, :count]
         return [self.write(best[own[best] > 0]) for own, best in zip(chances, leaders, strict=True)]
 
     def doubt(
